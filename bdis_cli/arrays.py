@@ -1,0 +1,19 @@
+"""The array types that the package passes around, and arithmetic that every stage needs."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Words = NDArray[np.uint64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+def sum_rows(values: Floats) -> Floats:
+    """Add the rows in order. `sum` would change its order, and so its bits, for a single column."""
+    return np.cumsum(values, axis=0)[-1]
+
+
+def power_of_two_below(limit: float) -> int:
+    """The largest power of two that is at most `limit`, and at least 1."""
+    return 1 << max(int(limit), 1).bit_length() - 1

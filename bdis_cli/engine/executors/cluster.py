@@ -1,0 +1,91 @@
+"""The workers of a Dask distributed scheduler."""
+
+import logging
+import time
+from concurrent.futures import CancelledError, Future
+
+from ... import __version__
+from ...errors import BdisError, IntegrandError, UsageError, import_extra
+from .base import Outcome, Packer, Task, run_packed
+
+CONNECT_SECONDS = 5
+WORKERLESS_SECONDS = 120
+
+
+class Cluster:
+    name = "cluster"
+    task_seconds = 0.25
+
+    def __init__(self, address: str, packer: Packer) -> None:
+        self._dask = import_extra("distributed", "cluster", "--scheduler")
+        self._address, self._packer = address, packer
+        # Its client logs tracebacks for failures that are reported here in a sentence.
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+        try:
+            self._client = self._dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, RuntimeError) as error:
+            raise UsageError(
+                f"cannot reach a Dask scheduler at {address} ({error}). Check that it is running, "
+                "and give its address as tcp://HOST:PORT."
+            ) from None
+        self._pool = self._client.get_executor(pure=False)
+        self._threads, self._counted, self._last_staffed = 0, -1e9, time.monotonic()
+
+    def slots(self) -> int:
+        self.check()
+        return max(self._threads, 1)
+
+    def submit(self, task: Task) -> "Future[Outcome]":
+        def on_worker(packed: Task, version: str = __version__) -> Outcome:
+            import bdis_cli
+
+            if bdis_cli.__version__ != version:
+                raise UsageError(f"a worker has bdis {bdis_cli.__version__}; install {version}.")
+            return run_packed(packed)
+
+        packed = self._packer.pack(task)
+        # Closed over rather than passed: Dask would take a tuple of a callable for a task of its own.
+        future: Future[Outcome] = self._pool.submit(lambda: on_worker(packed))
+        return future
+
+    def check(self) -> None:
+        now = time.monotonic()
+        if now - self._counted < 1:
+            return
+        try:
+            if self._client.status != "running":
+                raise ConnectionError
+            self._threads, self._counted = sum(self._client.nthreads().values()), now
+        except (OSError, AttributeError):
+            raise self._lost() from None
+        if self._threads:
+            self._last_staffed = now
+        elif now - self._last_staffed > WORKERLESS_SECONDS:
+            raise BdisError(
+                f"the scheduler at {self._address} has had no worker for {WORKERLESS_SECONDS} s. "
+                f"Start some with: dask worker {self._address}"
+            )
+
+    def explain(self, error: BaseException) -> BaseException:
+        if isinstance(error, BdisError):
+            return error
+        if isinstance(error, self._dask.KilledWorker):
+            return IntegrandError(
+                "one block killed every worker that tried it: the integrand crashes there, or "
+                "needs more memory than a worker has."
+            )
+        if isinstance(error, CancelledError | OSError) or self._client.status != "running":
+            return self._lost()
+        return BdisError(
+            f"a worker failed ({type(error).__name__}: {error}). Install the same versions of bdis "
+            "and Python on every worker."
+        )
+
+    def _lost(self) -> BdisError:
+        return BdisError(
+            f"lost the scheduler at {self._address}. Restart it and run again; with --checkpoint, "
+            "finished work is kept."
+        )
+
+    def close(self) -> None:
+        self._client.close(timeout=CONNECT_SECONDS)

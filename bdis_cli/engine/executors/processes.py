@@ -1,0 +1,58 @@
+"""Local processes, for integrands that hold the GIL or keep state."""
+
+import os
+import signal
+import threading
+import time
+from concurrent.futures import BrokenExecutor, Future
+
+import loky
+
+from ...errors import IntegrandError
+from .base import Outcome, Packer, Task, run_packed
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Processes:
+    name = "processes"
+    task_seconds = 0.1
+
+    def __init__(self, workers: int, packer: Packer) -> None:
+        self._workers, self._packer = workers, packer
+        self._pool = loky.ProcessPoolExecutor(
+            workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+        )
+
+    def slots(self) -> int:
+        return self._workers
+
+    def submit(self, task: Task) -> "Future[Outcome]":
+        future: Future[Outcome] = self._pool.submit(run_packed, self._packer.pack(task))
+        return future
+
+    def check(self) -> None:
+        """loky watches its workers, and fails their tasks when one dies."""
+
+    def explain(self, error: BaseException) -> BaseException:
+        if not isinstance(error, BrokenExecutor):
+            return error
+        return IntegrandError(
+            "a worker process died: the integrand crashed or exited, or the system ran out of "
+            "memory. Run with --workers 1 to see why; with --checkpoint, finished work is kept."
+        )
+
+    def close(self) -> None:
+        self._pool.shutdown(wait=True, kill_workers=True)
+
+
+def _follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.3)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

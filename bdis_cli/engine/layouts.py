@@ -1,0 +1,78 @@
+"""The ways a function can expect its points, each as a call on an (s, n) batch."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats
+from ..errors import excerpt
+
+Function = Callable[[Floats], Any]
+Values = NDArray[Any]  # (outputs, n), real or complex
+
+
+class ShapeError(Exception):
+    """The function returned something other than numbers, one or k for each point."""
+
+
+def _numbers(returned: Any) -> Values:
+    if isinstance(returned, np.ma.MaskedArray):
+        returned = (returned * 1.0).filled(np.nan)
+    try:
+        values = np.asarray(returned)
+        if values.dtype.kind == "O" and not any(item is None for item in values.flat):
+            values = values.astype(float)
+    except (TypeError, ValueError):
+        values = np.empty(0, object)
+    if values.dtype.kind not in "biufc":
+        raise ShapeError(f"it returned {excerpt(returned)}, which is not an array of numbers")
+    # Always a copy: the function may reuse the array that it returned.
+    return np.array(values, dtype=complex if values.dtype.kind == "c" else float)
+
+
+def _by_output(returned: Any, n: int, points_first: bool) -> Values:
+    if isinstance(returned, Mapping):
+        returned = tuple(returned.values())
+    elif isinstance(returned, list) and returned and np.shape(returned[0]) == (n,) != (len(returned),):
+        returned = tuple(returned)
+    if isinstance(returned, tuple) and returned:
+        parts = [_numbers(part) for part in returned]
+        if any(part.ndim for part in parts):
+            return np.concatenate([_by_output(part, n, points_first) for part in parts])
+        if n == 1:
+            return np.stack(parts)[:, None]
+    values = _numbers(returned)
+    if n == 1 and 0 < values.size and values.ndim < 2:
+        return values.reshape(-1, 1)
+    if values.shape == (n,):
+        return values[None, :]
+    if values.ndim == 2 and values.size and values.shape[0 if points_first else 1] == n:
+        return values.T if points_first else values
+    raise ShapeError(f"it returned shape {values.shape} for {n} points")
+
+
+def _one_point(returned: Any) -> Values:
+    if isinstance(returned, Mapping):
+        returned = tuple(returned.values())
+    values = _numbers(returned)
+    if values.size == 0 or values.squeeze().ndim > 1:
+        raise ShapeError(f"it returned shape {values.shape} for one point")
+    return values.reshape(-1)
+
+
+def _point_by_point(function: Function, x: Floats) -> Values:
+    values = []
+    for point in np.ascontiguousarray(x.T):
+        returned = function(point)
+        values.append((returned,) if isinstance(returned, float) else _one_point(returned))
+    return np.array(values).T
+
+
+LAYOUTS: dict[str, Callable[[Function, Floats], Values]] = {
+    "rows": lambda f, x: _by_output(f(x.T), x.shape[1], points_first=True),
+    "c-rows": lambda f, x: _by_output(f(np.ascontiguousarray(x.T)), x.shape[1], points_first=True),
+    "columns": lambda f, x: _by_output(f(x), x.shape[1], points_first=False),
+    "point": _point_by_point,
+}

@@ -1,0 +1,82 @@
+"""What is kept of a block of terms w f, and how two halves make a whole."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..kernels import calls
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Sums over an aligned block of 2^k points: a row for each output, then one for the weights.
+
+    Every sum follows the binary tree of the points' indices, and every scaling is by a power of two.
+    So the bits do not depend on how a run was cut into blocks, or on who computed which.
+    """
+
+    exponent: Floats  # (rows,); the three sums below are in units of 2^exponent
+    nonzero: Floats  # (rows,)
+    absolute: Floats  # (rows,), the sum of |terms|
+    largest: Floats  # (rows, LARGEST_KEPT) of |terms|, falling
+    prefixes: Floats  # (rows, k + 1), the sums of the first 1, 2, 4, ..., 2^k terms
+    dropped: int = 0  # points of negligible weight where f was not finite
+    dropped_weight: float = 0.0  # the largest of their weights
+
+    @classmethod
+    def of(cls, log_sizes: Floats, factors: Floats, dropped_weights: list[float]) -> "Tally":
+        sums = calls.tally(log_sizes, factors)
+        return cls(*sums, len(dropped_weights), max(dropped_weights, default=0.0))
+
+    @property
+    def m(self) -> int:
+        return int(self.prefixes.shape[1]) - 1
+
+    @property
+    def count(self) -> int:
+        return 1 << self.m
+
+    def in_units(self, exponent: Floats) -> Floats:
+        """The (rows,) factors that bring this tally's sums to units of 2^exponent."""
+        return np.ldexp(1.0, np.maximum(self.exponent - exponent, -1100).astype(np.int32))
+
+    def join(self, right: "Tally") -> "Tally":
+        exponent = np.maximum(self.exponent, right.exponent)
+        own, other = self.in_units(exponent)[:, None], right.in_units(exponent)[:, None]
+        with np.errstate(all="ignore"):  # an overflow is reported with the estimate
+            prefixes = self.prefixes * own
+            total = prefixes[:, -1:] + right.prefixes[:, -1:] * other
+            largest = np.concatenate([self.largest * own, right.largest * other], axis=1)
+            absolute = self.absolute * own[:, 0] + right.absolute * other[:, 0]
+        largest.sort()
+        return Tally(
+            exponent,
+            self.nonzero + right.nonzero,
+            absolute,
+            largest[:, : -self.largest.shape[1] - 1 : -1],
+            np.concatenate([prefixes, total], axis=1),
+            self.dropped + right.dropped,
+            max(self.dropped_weight, right.dropped_weight),
+        )
+
+
+class Blocks:
+    """The finished blocks of one replicate, by first index. Siblings are joined as they meet."""
+
+    def __init__(self, tallies: dict[int, Tally] | None = None) -> None:
+        self.tallies = tallies or {}
+
+    def add(self, start: int, tally: Tally) -> None:
+        tallies = dict(self.tallies)  # swapped in whole, so that Ctrl-C cannot tear it
+        while (sibling := tallies.get(start ^ tally.count)) and sibling.m == tally.m:
+            del tallies[start ^ tally.count]
+            first = start & ~tally.count
+            start, tally = first, tally.join(sibling) if first == start else sibling.join(tally)
+        tallies[start] = tally
+        self.tallies = tallies
+
+    @property
+    def net(self) -> Tally | None:
+        """The longest complete run from the first point: a balanced net."""
+        return self.tallies.get(0)

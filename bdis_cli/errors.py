@@ -1,0 +1,56 @@
+"""What can go wrong, and the exit status that each kind of failure gets."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from types import ModuleType
+
+
+class BdisError(Exception):
+    """A failure whose message names the cause and the remedy."""
+
+    exit_status = 1
+
+
+class IntegrandError(BdisError):
+    """The integrand raised, returned something unusable, or took its worker down."""
+
+
+class UsageError(BdisError, ValueError):
+    """A flag, a spec or a file is wrong."""
+
+    exit_status = 2
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning that travels with a result. Codes are stable; messages are for people."""
+
+    code: str
+    message: str
+
+
+def suggest(word: str, known: Iterable[str], what: str = "Choose from") -> str:
+    """The end of a message about an unknown name: the nearest known one, or else all of them."""
+    names = list(known)
+    if nearest := difflib.get_close_matches(word, names, n=1):
+        return f"did you mean {nearest[0]}?"
+    return f"{what.lower()}: {', '.join(names)}." if len(names) <= 40 else "check the spelling."
+
+
+def excerpt(value: object, width: int = 60) -> str:
+    """A user's value, quoted and short enough for a message."""
+    text = repr(value)
+    return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise UsageError(
+            f"{purpose} needs the extra '{extra}' ({error}). "
+            f'In your clone of bdis, run: pip install ".[{extra}]"'
+        ) from None

@@ -1,0 +1,1 @@
+"""The compiled kernels: Numba source in `source/`, built once and then loaded as machine code."""

@@ -1,0 +1,75 @@
+"""Compile the Numba source into one object file that runs without Numba.
+
+`python -m bdis_cli.kernels.build FILE` writes the object code, or the assembly if FILE ends in .s.
+"""
+
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+from numba import types
+
+from .abi import SIGNATURES
+from .host import host_machine
+from .source import entries
+from .source.primitives import OPTIONS
+
+_TYPES = {
+    "i": types.int64,
+    "d": types.float64,
+    "D": types.CPointer(types.float64),
+    "U": types.CPointer(types.uint64),
+}
+_IN_EVERY_PROCESS = re.compile(r"llvm\..*|pow|sqrt")
+
+
+def compile_entries() -> dict[str, Any]:
+    """Each entry point as a Numba C callback."""
+    return {
+        name: numba.cfunc(types.void(*(_TYPES[code] for code in codes)), **OPTIONS)(
+            getattr(entries, name)
+        )
+        for name, codes in SIGNATURES.items()
+    }
+
+
+def _link(callbacks: dict[str, Any], machine: Any) -> Any:
+    """One LLVM module that exports bdis_<entry> and needs nothing of Numba's runtime."""
+    linked = llvm.parse_assembly("")
+    for name, callback in callbacks.items():
+        module = llvm.parse_assembly(callback.inspect_llvm())
+        for symbol in (*module.functions, *module.global_variables):
+            if symbol.name == callback.native_name:
+                symbol.name, symbol.linkage = f"bdis_{name}", "external"
+            elif not symbol.is_declaration:
+                symbol.linkage = "internal"
+        linked.link_in(module)
+    # With everything internal, LLVM sees that no kernel raises and drops Numba's error handling.
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_ipsccp_pass()
+    passes.add_simplify_cfg_pass()
+    passes.add_global_dead_code_eliminate_pass()
+    passes.run(linked, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+    needed = [s.name for s in (*linked.functions, *linked.global_variables) if s.is_declaration]
+    if missing := [name for name in needed if not _IN_EVERY_PROCESS.fullmatch(name)]:
+        raise RuntimeError(f"the kernels call {missing}")
+    return linked
+
+
+def main(target: Path) -> None:
+    # LLVM leaves long polynomial loops un-interleaved, and then they wait on each multiply-add.
+    # The option holds for a whole process, which is why the build has one to itself.
+    llvm.set_option("bdis", "-force-vector-interleave=4")
+    machine = host_machine()
+    module = _link(compile_entries(), machine)
+    if target.suffix == ".s":
+        target.write_text(machine.emit_assembly(module))
+    else:
+        target.write_bytes(machine.emit_object(module))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

@@ -1,0 +1,106 @@
+"""The kernels' entry points. `kernels.calls` documents them and checks their arguments."""
+
+import numpy as np
+
+from ..abi import COLUMNS, LARGEST_KEPT, SCRATCH_PADDING, TransportKernel
+from .elementary import LN2, log, scaled_exp
+from .points import fill_row, scramble_columns
+from .primitives import Pointer, advance, as_words, compiled
+from .transports import damp_row, mobius_row, truncate_row
+
+_LOG_LIMIT = 1e15  # past it a logarithm has no digit left after the point
+
+
+def scramble(columns: Pointer, noise: Pointer, s: int, scrambled: Pointer) -> None:
+    for j in range(s):
+        at = j * COLUMNS
+        scramble_columns(advance(columns, at), advance(noise, at), advance(scrambled, at))
+
+
+def draw(
+    points: int,
+    columns: Pointer,
+    keys: Pointer,
+    s: int,
+    start: int,
+    count: int,
+    transport: int,
+    widths: Pointer,
+    p: float,
+    x: Pointer,
+    log_w: Pointer,
+    scratch: Pointer,
+) -> None:
+    digits, work = as_words(scratch), advance(scratch, count + SCRATCH_PADDING)
+    for i in range(count):
+        log_w[i] = 0.0
+    constant = 0.0
+    for j in range(s):
+        fill_row(points, advance(columns, j * COLUMNS), keys[j], start, count, digits)
+        row = advance(x, j * count)
+        if transport == TransportKernel.DAMPING:
+            damp_row(digits, count, widths[j], p, row, log_w, work)
+            constant -= log(1.0 - widths[j])
+        elif transport == TransportKernel.MOBIUS:
+            mobius_row(digits, count, row, log_w)
+        else:
+            truncate_row(digits, count, widths[j], row)
+            constant += log(2.0 * widths[j])
+    for i in range(count):
+        log_w[i] += constant
+
+
+@compiled
+def _fold(terms: Pointer, count: int, spare: Pointer, prefixes: Pointer) -> float:
+    """Sum over the binary tree of indices; its left edge holds the sums of the first 2^k terms."""
+    prefixes[0] = terms[0]
+    level = 0
+    while count > 1:
+        count, level = count // 2, level + 1
+        for i in range(count):
+            spare[i] = terms[2 * i] + terms[2 * i + 1]
+        terms, spare = spare, terms
+        prefixes[level] = terms[0]
+    total: float = terms[0]
+    return total
+
+
+@compiled
+def _keep_largest(sizes: Pointer, count: int, largest: Pointer) -> None:
+    smallest_kept = 0.0
+    for i in range(count):
+        size = sizes[i]
+        if size > smallest_kept:
+            k = LARGEST_KEPT - 1
+            while k > 0 and largest[k - 1] < size:
+                largest[k] = largest[k - 1]
+                k -= 1
+            largest[k] = size
+            smallest_kept = largest[LARGEST_KEPT - 1]
+
+
+def tally(
+    log_sizes: Pointer, factors: Pointer, outputs: int, count: int, out: Pointer, scratch: Pointer
+) -> None:
+    terms, sizes, spare = scratch, advance(scratch, count), advance(scratch, 2 * count)
+    for output in range(outputs):
+        log_size, factor = advance(log_sizes, output * count), advance(factors, output * count)
+        summary = advance(out, output * (3 + LARGEST_KEPT + COLUMNS + 1))
+        largest, prefixes = advance(summary, 3), advance(summary, 3 + LARGEST_KEPT)
+        peak = -_LOG_LIMIT
+        for i in range(count):
+            if log_size[i] > peak and factor[i] != 0.0:
+                peak = log_size[i]
+        peak = min(peak, _LOG_LIMIT)
+        exponent = np.floor(peak / LN2)
+        nonzero = 0
+        for i in range(count):
+            size = scaled_exp(min(log_size[i], peak), exponent)
+            counts = (log_size[i] > -_LOG_LIMIT) & (factor[i] != 0.0)
+            term = size * factor[i] if counts else 0.0
+            terms[i], sizes[i] = term, abs(term)
+            nonzero += counts
+        _keep_largest(sizes, count, largest)
+        summary[0], summary[1] = exponent, nonzero
+        summary[2] = _fold(sizes, count, spare, prefixes)
+        _fold(terms, count, spare, prefixes)

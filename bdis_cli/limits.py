@@ -1,0 +1,15 @@
+"""Sizes past which bdis refuses before it allocates. docs/formats.md lists them for users."""
+
+MAX_DIMENSION = 21201  # the Joe-Kuo table ends here
+MAX_DENSE_DIMENSION = 4096  # an s x s matrix: covariances, rotations
+MAX_M = 32
+MAX_REPLICATES = 10_000
+MAX_OUTPUTS = 10_000
+MAX_WORKERS = 1024
+MAX_P = 16  # r^-p stays finite on the whole 52-bit grid
+MAX_SWEEP = 256
+MAX_EXPORTED_NUMBERS = 2**26
+MAX_TEXT_BYTES = 64 * 2**20
+MAX_MATRIX_BYTES = 512 * 2**20
+MAX_EXPRESSION_LENGTH = 20_000
+MAX_EXPRESSION_DEPTH = 100

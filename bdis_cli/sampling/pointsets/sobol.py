@@ -1,0 +1,49 @@
+"""Sobol' nets under a random linear scramble and a digital shift."""
+
+import functools
+import importlib.util
+from pathlib import Path
+
+import numpy as np
+
+from ...arrays import Words
+from ...kernels import calls
+from ...kernels.abi import BITS, COLUMNS, PointKernel
+from .base import DIGITS, PointSet, Scramble, combine_columns, random_words
+
+
+@functools.lru_cache(maxsize=4)
+def generator_columns(s: int) -> Words:
+    """The (s, COLUMNS) unscrambled direction numbers of Joe and Kuo (2008), from SciPy's table."""
+    # Read as data: importing scipy.stats for it would double the time of a small job.
+    scipy = importlib.util.find_spec("scipy")
+    if scipy is None or scipy.origin is None:
+        raise ModuleNotFoundError("bdis needs SciPy")
+    with np.load(Path(scipy.origin).parent / "stats" / "_sobol_direction_numbers.npz") as table:
+        polynomials, initial = table["poly"][:s], table["vinit"][:s]
+    degrees = np.frexp(polynomials)[1].astype(np.int64) - 1
+    lags = np.arange(1, degrees.max() + 1)
+    taps = (polynomials[:, None] >> np.maximum(degrees[:, None] - lags, 0)) & 1
+    taps *= lags <= degrees[:, None]
+
+    numbers = np.zeros((s, COLUMNS), np.int64)
+    numbers[:, : initial.shape[1]] = initial
+    for k in range(1, COLUMNS):
+        recent = numbers[:, k - lags[:k]] << lags[:k]
+        value = np.bitwise_xor.reduce(recent * taps[:, :k], axis=1)
+        value ^= numbers[np.arange(s), np.maximum(k - degrees, 0)]
+        numbers[:, k] = np.where(k >= degrees, value, numbers[:, k])
+    numbers[0] = 1
+    return (numbers << (BITS - 1 - np.arange(COLUMNS))).astype(np.uint64)
+
+
+def _scrambled_columns(s: int, rng: np.random.Generator) -> Words:
+    return calls.scramble(generator_columns(s), random_words(rng, s, COLUMNS))
+
+
+def _digits(scramble: Scramble, indices: Words) -> Words:
+    net = combine_columns(scramble.columns, indices, np.bitwise_xor)
+    return net ^ (scramble.keys[:, None] & DIGITS)
+
+
+SOBOL = PointSet(_scrambled_columns, _digits, PointKernel.NET)

@@ -6,7 +6,8 @@ BITS = 52  # digits of a coordinate
 COLUMNS = 32  # digits of a point's index
 LARGEST_KEPT = 32  # terms that a tally remembers, for the tail diagnostics
 STEP = 16  # values per turn of a vector loop: four interleaved vectors of four
-SCRATCH_ROWS = 9
+STRIP = 1024  # points of one coordinate at a time, so that the work arrays stay in L1
+SCRATCH_ROWS = 7
 SCRATCH_PADDING = STEP + 8  # loops run past their count; also keeps rows off one cache set
 
 
@@ -26,6 +27,6 @@ class TransportKernel(IntEnum):
 # One letter per argument: i int64, d float64, D float64 pointer, U uint64 pointer.
 SIGNATURES = {
     "scramble": "UUiU",
-    "draw": "iUUiiiiDdDDD",
+    "draw": "iUUiiDdiiD",
     "tally": "DDiiDD",
 }

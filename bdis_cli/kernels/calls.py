@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Words
-from .abi import COLUMNS, LARGEST_KEPT, SCRATCH_PADDING, SCRATCH_ROWS, PointKernel, TransportKernel
+from .abi import COLUMNS, LARGEST_KEPT, SCRATCH_PADDING, SCRATCH_ROWS, STRIP, PointKernel, TransportKernel
 from .loader import entry
+
+_LINE = 8  # doubles in a cache line
 
 
 def _address(array: NDArray[Any], dtype: type, *shape: int) -> int:
@@ -30,36 +32,41 @@ def scramble(columns: Words, noise: Words) -> Words:
     return scrambled
 
 
-def draw(
-    points: PointKernel,
-    columns: Words,
-    keys: Words,
-    start: int,
-    count: int,
-    transport: TransportKernel,
-    widths: Floats,
-    p: float,
-) -> tuple[Floats, Floats]:
-    """Points start..start+count as x (s, count), and their log weights or log slopes (count,)."""
-    _check_aligned(start, count)
-    s = len(keys)
-    x, log_w = np.empty((s, count)), np.empty(count)
-    scratch = np.empty(SCRATCH_ROWS * (count + SCRATCH_PADDING))
-    entry("draw")(
-        points,
-        _address(columns, np.uint64, s, COLUMNS),
-        _address(keys, np.uint64, s),
-        s,
-        start,
-        count,
-        transport,
-        _address(widths, np.float64, s),
-        p,
-        x.ctypes.data,
-        log_w.ctypes.data,
-        scratch.ctypes.data,
-    )
-    return x, log_w
+class Drawer:
+    """One replicate's points under one transport. Checked once, because it is called per block."""
+
+    def __init__(
+        self,
+        points: PointKernel,
+        columns: Words,
+        keys: Words,
+        transport: TransportKernel,
+        widths: Floats,
+        p: float,
+    ) -> None:
+        self._s = s = len(keys)
+        self._held = columns, keys, widths
+        self._arguments = (
+            int(points),
+            _address(columns, np.uint64, s, COLUMNS),
+            _address(keys, np.uint64, s),
+            s,
+            int(transport),
+            _address(widths, np.float64, s),
+            p,
+        )
+        self._kernel = entry("draw")
+
+    def __call__(self, start: int, count: int) -> tuple[Floats, Floats]:
+        """Points start..start+count as x (s, count), and their (count,) log weights or slopes."""
+        _check_aligned(start, count)
+        size = (self._s + 1) * count
+        buffer = np.empty(size + SCRATCH_ROWS * (STRIP + SCRATCH_PADDING) + _LINE)
+        address = buffer.ctypes.data
+        skip = -address // 8 % _LINE
+        self._kernel(*self._arguments, start, count, address + 8 * skip)
+        rows = buffer[skip : skip + size].reshape(-1, count)
+        return rows[:-1], rows[-1]
 
 
 def tally(log_sizes: Floats, factors: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:

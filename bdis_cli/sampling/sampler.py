@@ -51,7 +51,7 @@ class Sampler:
 
     def draw(self, replicate: int, start: int, count: int) -> Batch:
         """Points start..start+count: an aligned power of two, whose bits never depend on count."""
-        block = block_size(self.s)
+        block = self._block
         if count >= block or not self._mixes_coordinates:
             return self._draw(replicate, start, count)
         # BLAS and NumPy's reductions round differently at different widths.
@@ -61,7 +61,7 @@ class Sampler:
 
     def unit_points(self, replicate: int, start: int, count: int) -> Floats:
         """The (s, count) points of the unit cube behind `draw`."""
-        scramble, _ = _randomization(self, replicate)
+        scramble = _replicate(self, replicate).scramble
         return POINT_SETS[self.method.points].unit_points(scramble, start, count)
 
     def relative_log_weight(self, batch: Batch) -> Floats:
@@ -70,6 +70,10 @@ class Sampler:
         if isinstance(self.measure, Lebesgue) and not self.method.transport.uses_quantile:
             return batch.log_weight - centre
         return np.minimum(batch.log_transport, batch.log_weight - centre)
+
+    @functools.cached_property
+    def _block(self) -> int:
+        return block_size(self.s)
 
     @property
     def _mixes_coordinates(self) -> bool:
@@ -81,12 +85,13 @@ class Sampler:
         return moved or not plain or not self.method.transport.uses_quantile
 
     @functools.cached_property
-    def _transport(self) -> Transport:
+    def transport(self) -> Transport:
+        """The method's transport, by coordinate instead of by importance."""
         transport, order = self.method.transport, self.method.order
         return transport if order is None else transport.permuted(np.argsort(order))
 
     def _draw(self, replicate: int, start: int, count: int) -> Batch:
-        measure, transport = self.measure, self._transport
+        measure, transport = self.measure, self.transport
         if isinstance(measure, Marginals):
             x, log_w = transport.twin(self.unit_points(replicate, start, count), measure.quantile)
             if not transport.uses_quantile:
@@ -94,7 +99,11 @@ class Sampler:
                 log_w = log_w + log_density
             return Batch(x, log_w, log_w)
 
-        y, log_w = self._normal_points(replicate, start, count)
+        _, nudge, drawer = _replicate(self, replicate)
+        if drawer is None:
+            y, log_w = transport.twin(self.unit_points(replicate, start, count), normal_quantile)
+        else:
+            y, log_w = drawer(start, count)
         plain_integral = isinstance(measure, Lebesgue)
         if transport.uses_quantile:
             log_transport = log_w
@@ -104,7 +113,7 @@ class Sampler:
             log_slope = log_w if plain_integral else None
 
         log_weight = log_transport
-        if nudge := _randomization(self, replicate)[1]:
+        if nudge:
             leading = y[0 if self.method.order is None else self.method.order[0]]
             log_weight = log_weight - nudge * (leading + nudge / 2)
             leading += nudge
@@ -115,22 +124,25 @@ class Sampler:
             log_weight = log_weight + log_ratio
         return Batch(measure.from_normal(z), log_weight, log_transport)
 
-    def _normal_points(self, replicate: int, start: int, count: int) -> tuple[Floats, Floats]:
-        points, call = POINT_SETS[self.method.points].kernel, self._transport.kernel_call(self.s)
-        if not self.compiled or points is None or call is None:
-            return self._transport.twin(self.unit_points(replicate, start, count), normal_quantile)
-        scramble, _ = _randomization(self, replicate)
-        return calls.draw(points, scramble.columns, scramble.keys, start, count, *call)
+
+class _Replicate(NamedTuple):
+    scramble: Scramble  # by coordinate
+    nudge: float
+    drawer: calls.Drawer | None
 
 
 @functools.lru_cache(maxsize=8)
-def _randomization(sampler: Sampler, replicate: int) -> tuple[Scramble, float]:
-    """A replicate's scramble, by coordinate, and its dither."""
-    method = sampler.method
+def _replicate(sampler: Sampler, replicate: int) -> _Replicate:
+    method, points = sampler.method, POINT_SETS[sampler.method.points]
     seeds = np.random.SeedSequence(sampler.seed, spawn_key=(sampler.stream, replicate))
     rng = np.random.Generator(np.random.PCG64(seeds))
-    scramble = POINT_SETS[method.points].randomize(sampler.s, rng)
+    scramble = points.randomize(sampler.s, rng)
     if method.order is not None:
         positions = np.argsort(method.order)
         scramble = Scramble(scramble.columns[positions], scramble.keys[positions])
-    return scramble, method.dither * (float(random_words(rng, 1)[0]) / 2**63 - 1)
+    nudge = method.dither * (float(random_words(rng, 1)[0]) / 2**63 - 1)
+    call = sampler.transport.kernel_call(sampler.s)
+    if not sampler.compiled or points.kernel is None or call is None:
+        return _Replicate(scramble, nudge, None)
+    drawer = calls.Drawer(points.kernel, scramble.columns, scramble.keys, *call)
+    return _Replicate(scramble, nudge, drawer)

@@ -43,6 +43,7 @@ class Pool:
         self.integrand, self._wanted, self._progress = integrand, parallelism, progress
         self.notices: list[Notice] = []
         self.spare_evaluations = float("inf")  # what a budget leaves for checking the threads
+        self.repeated_evaluations = 0
         self._seconds_per_point, self._timed = seconds_per_point, False
         self._done = self._expected = 0
         self._packer = Packer()
@@ -136,6 +137,7 @@ class Pool:
             return False
         if len(wave) == 1 or wave[0].points > self.spare_evaluations:
             return True
+        self.repeated_evaluations += wave[0].points
         return pickle.dumps(run(wave[0])[0]) == pickle.dumps(futures[0].result()[0])
 
     def _move_to_processes_if_worthwhile(self) -> None:

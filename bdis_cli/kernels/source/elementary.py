@@ -44,12 +44,24 @@ def _power_of_two(exponent: float) -> float:
 
 
 @inlined
+def _split_exp(x: float) -> tuple[float, float]:
+    whole = (x * (1 / LN2) + _ROUNDER) - _ROUNDER
+    return whole, _exp_series((x - whole * _LN2_HIGH) - whole * _LN2_LOW)
+
+
+@inlined
 def scaled_exp(x: float, exponent: float) -> float:
     """exp(x) / 2^exponent, or 0 below the normal range. The digits do not depend on `exponent`."""
-    whole = (x * (1 / LN2) + _ROUNDER) - _ROUNDER
-    rest = (x - whole * _LN2_HIGH) - whole * _LN2_LOW
-    value = _exp_series(rest) * _power_of_two(whole - exponent)
+    whole, digits = _split_exp(x)
+    value = digits * _power_of_two(whole - exponent)
     return value if whole - exponent > -1022.0 else 0.0
+
+
+@inlined
+def exp(x: float) -> float:
+    """For results in the normal range."""
+    whole, digits = _split_exp(x)
+    return digits * _power_of_two(whole)
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..abi import COLUMNS, LARGEST_KEPT, SCRATCH_PADDING, TransportKernel
+from ..abi import COLUMNS, LARGEST_KEPT, SCRATCH_PADDING, STRIP, TransportKernel
 from .elementary import LN2, log, scaled_exp
 from .points import fill_row, scramble_columns
 from .primitives import Pointer, advance, as_words, compiled
@@ -22,30 +22,34 @@ def draw(
     columns: Pointer,
     keys: Pointer,
     s: int,
-    start: int,
-    count: int,
     transport: int,
     widths: Pointer,
     p: float,
+    start: int,
+    count: int,
     x: Pointer,
-    log_w: Pointer,
-    scratch: Pointer,
 ) -> None:
-    digits, work = as_words(scratch), advance(scratch, count + SCRATCH_PADDING)
+    log_w, scratch = advance(x, s * count), advance(x, (s + 1) * count)
+    strip = min(count, STRIP)
+    digits, work = as_words(scratch), advance(scratch, strip + SCRATCH_PADDING)
     for i in range(count):
         log_w[i] = 0.0
     constant = 0.0
     for j in range(s):
-        fill_row(points, advance(columns, j * COLUMNS), keys[j], start, count, digits)
-        row = advance(x, j * count)
+        width = widths[j]
+        for k in range(count // strip):
+            row, weights = advance(x, j * count + k * strip), advance(log_w, k * strip)
+            fill_row(points, advance(columns, j * COLUMNS), keys[j], start + k * strip, strip, digits)
+            if transport == TransportKernel.DAMPING:
+                damp_row(digits, strip, width, p, row, weights, work)
+            elif transport == TransportKernel.MOBIUS:
+                mobius_row(digits, strip, row, weights)
+            else:
+                truncate_row(digits, strip, width, row)
         if transport == TransportKernel.DAMPING:
-            damp_row(digits, count, widths[j], p, row, log_w, work)
-            constant -= log(1.0 - widths[j])
-        elif transport == TransportKernel.MOBIUS:
-            mobius_row(digits, count, row, log_w)
-        else:
-            truncate_row(digits, count, widths[j], row)
-            constant += log(2.0 * widths[j])
+            constant -= log(1.0 - width)
+        elif transport == TransportKernel.TRUNCATION:
+            constant += log(2.0 * width)
     for i in range(count):
         log_w[i] += constant
 

@@ -5,13 +5,16 @@ import math
 import numpy as np
 
 from ..abi import BITS, SCRATCH_PADDING, STEP
-from .elementary import LN2, log, scaled_exp, sin_pi
+from .elementary import LN2, exp, log, sin_pi
 from .primitives import Pointer, Word, advance, as_indices, compiled, float_of, inlined, select
 from .quantile import CENTRAL_HALF_WIDTH, FAR_DEPTH, central_quantile, far_quantile, tail_quantile
 
 _ONE_BITS = np.float64(1).view(np.uint64)
 _HALF_CELL = 2.0 ** -(BITS + 1)
 _RAMP_END = 63 / 64  # beyond it the ramp equals the plateau to 24 digits
+_SMALLEST_LOG_H = -600.0
+
+Pair = tuple[float, float]
 
 
 @inlined
@@ -29,28 +32,35 @@ def _pad(values: Pointer, count: int, filler: float) -> int:
     return (count + STEP - 1) & -STEP
 
 
+@inlined
+def _log_front(p: float) -> float:
+    """log H(r) + r^-p."""
+    return 2.0 - 3.0 * LN2 if p == 1.0 else 2.0**p - (p + 2.0) * LN2 - log(p)
+
+
+@inlined
+def _ramp_point(v: float, theta: float, inverse: float, power: float, p: float, front: float) -> Pair:
+    """(1 - theta) P and log((1 - theta) w), given 1 / r and r^-p for r = min(t, 1 - t)."""
+    inner = v <= 0.5 * theta
+    log_h = front - power
+    h = exp(max(log_h, _SMALLEST_LOG_H))
+    slope = p * power * inverse
+    log_w = log(slope if inner else 1.0 - slope * h) + (log_h if inner else 0.0)
+    return theta * h + max(v - 0.5 * theta, 0.0), log_w
+
+
 @compiled
-def _ramp(count: int, theta: float, p: float, t: Pointer, tail: Pointer, log_rest: Pointer) -> None:
-    """Set P = tail * exp(log_rest) and replace t = v / theta by log((1 - theta) w)."""
-    power = log_rest
+def _ramp(count: int, theta: float, p: float, tail: Pointer, log_w: Pointer) -> None:
+    """Replace each distance v to the boundary, in `tail`, by (1 - theta) P."""
+    front = _log_front(p)
     if p == 1.0:
         for i in range(count):
-            power[i] = 1.0 / min(t[i], 1.0 - t[i])
+            inverse = theta / min(tail[i], theta - tail[i])
+            tail[i], log_w[i] = _ramp_point(tail[i], theta, inverse, inverse, 1.0, front)
     else:
         for i in range(count):
-            power[i] = min(t[i], 1.0 - t[i]) ** -p
-    log_front = 2.0**p - (p + 2.0) * LN2 - log(p)
-    odds = theta / (1.0 - theta)
-    for i in range(count):
-        position, inverse_power = t[i], power[i]
-        inner = position <= 0.5
-        log_h = log_front - inverse_power
-        h = scaled_exp(max(log_h, -600.0), 0.0)
-        slope = p * inverse_power / min(position, 1.0 - position)
-        rest = log_h if inner else 0.0
-        tail[i] = odds if inner else odds * (position - 0.5 + h)
-        log_rest[i] = rest
-        t[i] = log(slope if inner else 1.0 - slope * h) + rest
+            inverse = theta / min(tail[i], theta - tail[i])
+            tail[i], log_w[i] = _ramp_point(tail[i], theta, inverse, inverse**p, p, front)
 
 
 @compiled
@@ -77,34 +87,38 @@ def damp_row(
     for k in range(edges):
         edge_offsets[k] = offsets[edge[k]]
     padded_edges = _pad(edge_offsets, edges, 0.0)
+    tail = offsets
     for k in range(padded_edges):
-        depth[k] = -log(((0.5 - abs(edge_offsets[k])) - 0.5 * theta) * stretch)
+        tail[k] = (0.5 - abs(edge_offsets[k])) - 0.5 * theta
 
     damped = select(edge_offsets, edges, ramp_cut, inner) if theta > 0.0 else 0
     if damped:
-        t, tail = advance(work, 5 * stride), advance(work, 6 * stride)
-        log_rest = advance(work, 7 * stride)
+        ramp_tail, ramp_log_w = depth, advance(work, 5 * stride)
         for k in range(damped):
-            t[k] = (0.5 - abs(edge_offsets[inner[k]])) / theta
-        padded = _pad(t, damped, 0.5)
-        _ramp(padded, theta, p, t, tail, log_rest)
-        for k in range(padded):
-            tail[k] = -log(tail[k]) - log_rest[k]
+            ramp_tail[k] = 0.5 - abs(edge_offsets[inner[k]])
+        _ramp(_pad(ramp_tail, damped, 0.5 * theta), theta, p, ramp_tail, ramp_log_w)
         for k in range(damped):
-            depth[inner[k]] = tail[k]
-            log_w[edge[inner[k]]] += t[k]
+            position = inner[k]
+            tail[position] = ramp_tail[k]
+            log_w[edge[position]] += ramp_log_w[k]
 
-    edge_x = offsets
+    for k in range(padded_edges):
+        depth[k] = -log(tail[k] * stretch)
+    edge_x = advance(work, 5 * stride)
     for k in range(padded_edges):
         edge_x[k] = math.copysign(tail_quantile(depth[k]), edge_offsets[k])
     if ramp_cut < central_cut:  # a ramp so wide that it reaches the central range
         for k in range(padded_edges):
-            offset = 0.5 - scaled_exp(-depth[k], 0.0)
+            offset = 0.5 - tail[k] * stretch
             central = math.copysign(central_quantile(offset), edge_offsets[k])
             edge_x[k] = central if offset <= CENTRAL_HALF_WIDTH else edge_x[k]
-    for k in range(select(depth, edges, FAR_DEPTH, inner)):
+    for k in range(select(depth, padded_edges, FAR_DEPTH, inner)):
         far = inner[k]
-        edge_x[far] = math.copysign(far_quantile(depth[far]), edge_offsets[far])
+        far_depth = depth[far]
+        if far_depth > -_SMALLEST_LOG_H:  # H may have been held back from underflow
+            power = (theta / (0.5 - abs(edge_offsets[far]))) ** p
+            far_depth = power - _log_front(p) - log(theta * stretch)
+        edge_x[far] = math.copysign(far_quantile(far_depth), edge_offsets[far])
     for k in range(edges):
         x[edge[k]] = edge_x[k]
 

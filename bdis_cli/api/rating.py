@@ -1,0 +1,93 @@
+"""Convergence exponents, from a fresh run or from saved results."""
+
+import os
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..analysis.rates import curves, fit_rate
+from ..engine.executors.pool import Progress
+from ..errors import Notice, UsageError
+from ..inputs.layers import read_layer
+from ..inputs.request import SpecText, Target, resolve
+from ..inputs.saved import Saved, looks_like_spec, parse_results
+from ..inputs.settings import Settings
+from ..inputs.text import display_name, read_text
+from .comparing import run_study
+from .results import Report
+from .sizing import requested_span
+
+_FILTERS = ("m", "n", "s", "options", "confidence")
+_REGRESSION = Notice(
+    "regression_interval",
+    "These results hold no replicates, so the intervals are only a regression's. That treats the "
+    "sizes as independent, which they are not. Save JSON for intervals that resample replicates.",
+)
+
+
+def rate(f: Target | Report = None, *, progress: Progress | None = None, **settings: Any) -> Report:
+    """Fit RMSE ~ n^-rate. The report's `rates` hold the exponents.
+
+    `f` is an integrand as for `compare`, a report from `compare`, or the path of its CSV or JSON.
+    For results, the keywords m, n, s and options select rows.
+
+    >>> 0.5 < rate(s=2, option=2, m="6:12", seed=1).rates[0].rate < 1.5
+    True
+    """
+    if isinstance(f, Report):
+        saved = Saved(f.command, [*f.results], [*f.rates], [*f.history], dict(f.settings), [*f.warnings])
+        return refit(saved, settings)
+    target: Target | SpecText = f
+    if isinstance(f, str | os.PathLike) and _may_be_results(name := os.fspath(f)):
+        text = read_text(name)
+        if not looks_like_spec(text):
+            return refit(parse_results(text, display_name(name)), settings)
+        target = SpecText(text, name)
+    return run_study(resolve(target, settings, "rate"), "rate", progress)
+
+
+def load(name: str) -> Report:
+    """Saved results as the command that wrote them had them."""
+    saved = parse_results(read_text(name), display_name(name))
+    if saved.command == "integrate":
+        return Report("integrate", saved.settings, 0.0, (*saved.rows,), history=(*saved.history,))
+    return refit(saved, {})
+
+
+def refit(saved: Saved, keywords: Mapping[str, Any]) -> Report:
+    started = time.perf_counter()
+    layer = read_layer(keywords)
+    if foreign := [key for key in layer if key not in _FILTERS]:
+        raise UsageError(f"{foreign[0]} does not apply to saved results, which take {', '.join(_FILTERS)}.")
+    settings = Settings(**layer)
+    span, notices = requested_span(settings)
+    low, high = span or (0, 10**6)
+    rows = [
+        row
+        for row in (*saved.history, *saved.rows)
+        if low <= (row.m or 0) <= high
+        and (not settings.s or row.s in settings.s)
+        and (not settings.options or row.option.lower() in map(str.lower, settings.options))
+    ]
+    if not any(len(curve) > 1 for curve in curves(rows)):
+        raise UsageError("a rate needs results at two sizes or more. Use compare with a range, --m 8:16.")
+    stored = saved.settings.get("confidence")
+    confidence = settings.confidence or (stored if isinstance(stored, float) and 0 < stored < 1 else 0.95)
+    theory = {repr(earlier.series): earlier.theory for earlier in saved.rates}
+    rates = [fit_rate(curve, confidence, theory.get(repr(curve[0].series))) for curve in curves(rows)]
+    notices += [_REGRESSION] if any(fitted.fit == "regression" for fitted in rates) else []
+    return Report(
+        "rate",
+        saved.settings | {"confidence": confidence},
+        time.perf_counter() - started,
+        tuple(rows),
+        tuple(rates),
+        tuple(dict.fromkeys([*saved.warnings, *notices])),
+    )
+
+
+def _may_be_results(name: str) -> bool:
+    suffix = Path(name).suffix.lower()
+    is_file = os.path.exists(name) and not os.path.isdir(name)  # noqa: PTH110, PTH112
+    return name == "-" or suffix in (".csv", ".json") or (is_file and suffix not in (".py", ".toml"))

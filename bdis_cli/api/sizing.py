@@ -1,0 +1,61 @@
+"""How many points and replicates a run gets, and how many its pilot may use."""
+
+import secrets
+from typing import NamedTuple
+
+from ..errors import Notice, UsageError
+from ..inputs.settings import Settings
+from ..limits import MAX_M
+from ..tuning.pilot import LARGEST_PILOT
+
+_FEWEST_FITTED_REPLICATES = 12
+
+
+class Size(NamedTuple):
+    replicates: int
+    m: int
+
+    @property
+    def points(self) -> int:
+        return self.replicates << self.m
+
+
+def choose_seed(settings: Settings) -> int:
+    """A fresh one is short enough to retype, and to survive a spreadsheet or JavaScript."""
+    return secrets.randbits(32) if settings.seed is None else settings.seed
+
+
+def requested_span(settings: Settings) -> tuple[tuple[int, int] | None, list[Notice]]:
+    """The range of m that `m` or `n` asks for."""
+    if settings.n is None:
+        return settings.m, []
+    low, high = ((n - 1).bit_length() for n in settings.n)
+    notices = [
+        Notice("n_rounded", f"n = {n} was rounded up to {1 << m}: nets are balanced at powers of two.")
+        for n, m in dict(zip(settings.n, (low, high), strict=True)).items()
+        if n != 1 << m
+    ]
+    return (low, high), notices
+
+
+def fit(points: int, replicates: int | None) -> Size:
+    """The largest run within `points`. If free to, it takes 12 to 23 replicates to use them all."""
+    least = replicates or min(_FEWEST_FITTED_REPLICATES, max(points, 2))
+    if points < least:
+        raise UsageError(f"the budget is too small for {least} replicates and the checks. Raise it.")
+    m = min((points // least).bit_length() - 1, MAX_M)
+    return Size(replicates or min(points >> m, 2 * least - 1), m)
+
+
+def pilot_allowance(final_points: int) -> int:
+    """At most a quarter of the total."""
+    return min(final_points // 3, LARGEST_PILOT)
+
+
+def after_pilots(budget: int, pilots: int) -> int:
+    """What is sure to be left of a budget."""
+    return budget - min(budget // 4, pilots * LARGEST_PILOT)
+
+
+def shrunk_notice(m: int) -> Notice:
+    return Notice("budget", f"The budget allows only m = {m}. Raise --budget for the size asked.")

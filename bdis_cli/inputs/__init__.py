@@ -1,0 +1,1 @@
+"""What users write: flags, specs, Python files, expressions and saved results."""

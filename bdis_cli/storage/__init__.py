@@ -1,0 +1,1 @@
+"""Files that bdis writes and must never leave half written."""

@@ -1,0 +1,119 @@
+"""The state of a run as a JSON file, from which it resumes to the very same result."""
+
+import hashlib
+import json
+import time
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..engine.runner import Ledger, empty_ledger
+from ..engine.tally import Blocks, Tally
+from ..errors import UsageError
+from .atomic import check_writable, replacing
+from .plain import plain
+
+VERSION = 1
+_LARGEST_BYTES = 2**31
+_SECONDS_BETWEEN_SAVES = 1.0
+_REMEDY = "It was left untouched. Name another file, or delete it to start afresh."
+
+
+@dataclass
+class State:
+    seed: int
+    # By case: what identifies the problem, its values at fixed points, and its batch size.
+    problems: dict[str, dict[str, Any]] = field(default_factory=dict)
+    # By series: what a pilot chose and spent.
+    choices: dict[str, dict[str, Any]] = field(default_factory=dict)
+    m: int = 0  # the size that a run to a tolerance has grown to
+    ledger: Ledger = field(default_factory=empty_ledger)
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(plain(value), sort_keys=True).encode()).hexdigest()
+
+
+class Checkpoint:
+    def __init__(self, path: Path) -> None:
+        check_writable(path)
+        self._path, self._next_save = path, time.monotonic() + _SECONDS_BETWEEN_SAVES
+
+    def resume(self, fresh: State, seed_was_given: bool) -> State:
+        """The stored state if there is one and it belongs to this run, else `fresh`."""
+        if not self._path.exists():
+            return fresh
+        stored = self._load()
+        if seed_was_given and stored.seed != fresh.seed:
+            raise self._refusal(f"was made with seed {stored.seed}")
+        if stored.problems.keys() != fresh.problems.keys():
+            raise self._refusal("belongs to another problem (its dimension or sweep differs)")
+        for name, problem in fresh.problems.items():
+            earlier = stored.problems[name]
+            for part, value in problem["identity"].items():
+                if earlier["identity"].get(part) != value:
+                    raise self._refusal(f"belongs to another problem (its {part} differs)")
+            # Within rounding: another machine may resume the run.
+            then, now = (np.array(side["sample"], float) for side in (earlier, problem))
+            if then.shape != now.shape or not np.allclose(then, now, 1e-9, 0, equal_nan=True):
+                raise self._refusal("belongs to another problem (the integrand's values differ)")
+        return stored
+
+    def save_if_due(self, state: State) -> None:
+        if time.monotonic() >= self._next_save:
+            self.save(state)
+
+    def save(self, state: State) -> None:
+        started = time.monotonic()
+        ledger = {
+            name: {
+                replicate: {start: _tally_fields(tally) for start, tally in blocks.tallies.items()}
+                for replicate, blocks in series.items()
+            }
+            for name, series in state.ledger.items()
+        }
+        content = json.loads(json.dumps(vars(state) | {"ledger": ledger}))
+        document = {"bdis_checkpoint": VERSION, "sha256": digest(content), "state": content}
+        with replacing(self._path) as file:
+            file.write(json.dumps(document).encode() + b"\n")
+        now = time.monotonic()
+        self._next_save = now + max(_SECONDS_BETWEEN_SAVES, 20 * (now - started))
+
+    def _load(self) -> State:
+        try:
+            if not self._path.is_file() or self._path.stat().st_size > _LARGEST_BYTES:
+                raise ValueError
+            document = json.loads(self._path.read_bytes())
+            if (version := document["bdis_checkpoint"]) != VERSION:
+                raise self._refusal(f"has version {version}, which needs a newer bdis")
+            content = document["state"]
+            if digest(content) != document["sha256"]:
+                raise ValueError
+            state = State(**content | {"ledger": empty_ledger()})
+            for name, series in content["ledger"].items():
+                for replicate, blocks in series.items():
+                    tallies = {int(start): _tally(entry) for start, entry in blocks.items()}
+                    state.ledger[name][int(replicate)] = Blocks(tallies)
+        except UsageError:
+            raise
+        except OSError as error:
+            raise self._refusal(f"cannot be read ({error.strerror})") from None
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            raise self._refusal("is damaged, or is not a checkpoint") from None
+        return state
+
+    def _refusal(self, cause: str) -> UsageError:
+        return UsageError(f"the checkpoint {self._path} {cause}. {_REMEDY}")
+
+
+def _tally_fields(tally: Tally) -> dict[str, Any]:
+    return {item.name: np.asarray(getattr(tally, item.name)).tolist() for item in fields(tally)}
+
+
+def _tally(entry: dict[str, Any]) -> Tally:
+    content: dict[str, Any] = {
+        key: np.array(value, float) if isinstance(value, list) else value for key, value in entry.items()
+    }
+    return Tally(**content)

@@ -1,0 +1,26 @@
+"""Values in the form that strict JSON can hold."""
+
+import dataclasses
+import math
+import os
+from collections.abc import Mapping
+from typing import Any
+
+
+def plain(value: Any) -> Any:
+    """Lists, dicts, text and finite numbers. An undefined number becomes None."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        value = {item.name: getattr(value, item.name) for item in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, int | str):
+        return value
+    # A default repr holds an address, which would differ from run to run.
+    text = os.fspath(value) if isinstance(value, os.PathLike) else repr(value)
+    return type(value).__name__ if " at 0x" in text else text

@@ -13,6 +13,7 @@ from ..errors import IntegrandError
 from .student import t_multiplier
 
 _ROUNDING = 4 * np.finfo(float).eps
+_SHARED_ROUNDING = 16 * _ROUNDING  # a weight is the exponential of a sum of rounded logarithms
 
 
 class Pooled:
@@ -113,7 +114,7 @@ def _least_stderr(pooled: Pooled, m: int) -> Floats:
     # and that count can be off by one.
     plateau = (pooled.largest[:, :, 1] == top).all(axis=0) & flat[-1]
     step = np.where(plateau, 1.5 * top / (2.0**m * len(pooled.counts)), 0.0)
-    return np.where(flat, 0.0, np.maximum(step, _ROUNDING * size))
+    return np.where(flat, 0.0, np.maximum(step, _SHARED_ROUNDING * size))
 
 
 def replicate_errors(replicates: Floats, exact: float | None) -> tuple[float, float]:

@@ -25,6 +25,7 @@ class Points:
     size: Size
     unit: bool
     warnings: tuple[Notice, ...]
+    given: Mapping[str, Any]
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -34,8 +35,9 @@ class Points:
 
     @property
     def columns(self) -> list[str]:
-        letters = "xu" if self.unit else "x"
-        return ["replicate", "weight", *(f"{c}{j}" for c in letters for j in range(1, self.sampler.s + 1))]
+        counts = {"x": self.sampler.s, "u": self.sampler.coordinates if self.unit else 0}
+        names = (f"{letter}{j}" for letter, count in counts.items() for j in range(1, count + 1))
+        return ["replicate", "weight", *names]
 
     def rows(self) -> Iterator[list[float]]:
         count = min(block_size(self.sampler.s), 1 << self.size.m)
@@ -68,5 +70,7 @@ def weighted_points(target: Target, keywords: Mapping[str, Any], unit: bool) -> 
     measure = recipe.build(s)
     growth = request.source.declared("growth", s, settings.params or {}) if request.source else None
     method = option.method(s, measure, 1 << size.m, growth if isinstance(growth, float) else None)
+    if unit and settings.mixture is not None:
+        raise UsageError("a mixture has a net for each of its parts. Leave out --unit.")
     sampler = Sampler(s, measure, method, choose_seed(settings))
-    return Points(sampler, option.label, size, unit, (*notices, *recipe.notices))
+    return Points(sampler, option.label, size, unit, (*notices, *recipe.notices), request.layer)

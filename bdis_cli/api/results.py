@@ -29,7 +29,7 @@ class Choice:
 
 @dataclass(frozen=True)
 class Report:
-    """Everything that a command writes; the fields are those of its JSON."""
+    """Everything that a command writes. The fields, `given` aside, are those of its JSON."""
 
     command: str
     settings: Mapping[str, Any]
@@ -39,6 +39,7 @@ class Report:
     warnings: tuple[Notice, ...] = ()
     choices: tuple[Choice, ...] = ()
     history: tuple[Row, ...] = field(default=(), repr=False)  # integrate's rows at every smaller m
+    given: Mapping[str, Any] = field(default_factory=dict, repr=False)  # settings, without defaults
 
     @property
     def confidence(self) -> float:

@@ -189,6 +189,7 @@ class Session:
             tuple(dict.fromkeys(self.notices)),
             tuple(self.choices),
             tuple(history),
+            self._request.layer,
         )
         if self.interrupted:
             raise Interrupted(report)

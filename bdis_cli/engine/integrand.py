@@ -24,6 +24,11 @@ class Integrand:
     batch: int  # points per call
     thread_safe: bool
 
+    @property
+    def zero(self) -> float:
+        """The value that adds nothing to a sum."""
+        return 0.0 if self.scale == "plain" else -np.inf
+
     def values(self, x: Floats) -> Floats:
         """(outputs, n) values at x (s, n), which the function may overwrite."""
         try:

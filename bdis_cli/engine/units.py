@@ -68,7 +68,6 @@ def _evaluate(
 ) -> tuple[Batch, Floats]:
     """A batch and its values. Where f fails, the points are drawn again: f may have changed them."""
     batch = draw()
-    zero = 0.0 if integrand.scale == "plain" else -np.inf
     dead = np.flatnonzero(~(batch.log_weight > _ZERO_WEIGHT[integrand.scale]))
     limit = math.inf if lenient else math.log(NEGLIGIBLE_WEIGHT)
     count = len(batch.log_weight)
@@ -89,20 +88,20 @@ def _evaluate(
         excused = sampler.relative_log_weight(batch)[live] < limit
         values = np.empty((integrand.outputs, count))
         values[:, live] = integrand.forgiving_values(draw().x[:, live], excused)
-    values[:, dead] = zero
+    values[:, dead] = integrand.zero
 
     unusable = integrand.unusable(values)
     if unusable.any():
         log_weights = np.where(unusable, sampler.relative_log_weight(batch), -np.inf)
         worst = int(log_weights.argmax())
         if log_weights[worst] >= limit:
-            raise _not_finite(draw().x[:, worst], values[:, worst])
+            raise not_finite(draw().x[:, worst], values[:, worst])
         dropped_weights.extend(np.exp(np.minimum(log_weights[unusable], 0)).tolist())
-        values[:, unusable] = zero
+        values[:, unusable] = integrand.zero
     return batch, values
 
 
-def _not_finite(x: Floats, values: Floats) -> IntegrandError:
+def not_finite(x: Floats, values: Floats) -> IntegrandError:
     if np.isnan(values).any():
         cause, remedy = "NaN", "Make it defined wherever the measure has mass."
     else:

@@ -15,14 +15,14 @@ ALIASES = {
 
 # Ways to say one thing. Giving one overrides the others in a weaker layer; two in one layer clash.
 _RIVALS = (
-    (("file",), ("expr",), ("builtin",), ("url",)),
+    (("file",), ("module",), ("expr",), ("builtin",), ("url",)),
     (("m",), ("n",)),
     (("theta",), ("theta0", "decay", "rho", "q")),
     (("decay",), ("q",)),
     (("sd",), ("cov",)),
     (("times",), ("horizon",)),
     (("distribution",), ("marginals",)),
-    (("recentre",), ("shift", "scale", "rotation")),
+    (("recentre",), ("mixture",), ("shift", "scale", "rotation")),
 )
 
 

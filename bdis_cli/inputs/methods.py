@@ -7,15 +7,16 @@ import numpy as np
 from ..analysis import theory
 from ..arrays import Indices
 from ..errors import UsageError, excerpt, suggest
-from ..sampling.frame import Frame
+from ..limits import MAX_DIMENSION
 from ..sampling.measures import Marginals, Measure
 from ..sampling.sampler import Method
 from ..sampling.transports.base import Transport
 from ..sampling.transports.damping import Damping, decaying_theta
 from ..sampling.transports.mobius import Mobius
 from ..sampling.transports.truncation import Truncation, half_width_for
+from .frames import frame_settings, read_frame
 from .layers import override, read_layer
-from .matrices import per_coordinate, read_array, square
+from .matrices import per_coordinate
 from .request import Request
 from .settings import METHOD_KEYS, OPTIONS, Settings, Table
 
@@ -42,15 +43,17 @@ class Option:
     def method(self, s: int, measure: Measure, n: int, growth: float | None) -> Method:
         """For `auto`, this holds what the user has fixed."""
         settings = self.settings
-        frame = _frame(settings, s)
-        moved = frame.recentres or frame.rotation is not None or settings.recentre or settings.dither
+        frame, radial = read_frame(settings, s), bool(settings.radial)
+        moved = frame.moves or radial or settings.recentre or settings.dither
         if moved and isinstance(measure, Marginals):
             raise UsageError("recentring and rotation need a normal, brownian or lebesgue measure.")
-        transport = self._transport(s, n, self._growth(growth))
+        if radial and not 1 < s < MAX_DIMENSION:
+            raise UsageError(f"radial needs s from 2 to {MAX_DIMENSION - 1}. Remove it.")
+        transport = self._transport(s + radial, n, self._growth(growth))
         if isinstance(measure, Marginals) and not transport.uses_quantile:
             self._check_covers(measure)
         points = settings.points or "sobol"
-        return Method(transport, points, _order(settings, s), frame, settings.dither or 0.0)
+        return Method(transport, points, _order(settings, s + radial), frame, settings.dither or 0.0, radial)
 
     def predicted_rate(self, growth: float | None, rho: float | None) -> float | None:
         growth, rho = self._growth(growth), self.settings.rho or rho
@@ -124,16 +127,15 @@ def read_options(request: Request, default: tuple[str, ...]) -> list[Option]:
 
 def method_settings(method: Method) -> Table:
     """Spec keys that give this method again, bit for bit."""
-    transport, frame = method.transport, method.frame
+    transport = method.transport
     keys: Table = {"option": "mobius", "points": method.points}
     if isinstance(transport, Damping):
         keys |= {"option": "damping", "theta": transport.theta.tolist(), "p": transport.p}
     elif isinstance(transport, Truncation):
         keys |= {"option": "truncation", "half_width": transport.half_width}
-    order = None if method.order is None else method.order + 1
-    arrays = {"order": order, "shift": frame.shift, "scale": frame.scale, "rotation": frame.rotation}
-    keys |= {key: array.tolist() for key, array in arrays.items() if array is not None}
-    return keys | ({"dither": method.dither} if method.dither else {})
+    order = None if method.order is None else (method.order + 1).tolist()
+    optional = {"order": order, "dither": method.dither, "radial": method.radial}
+    return keys | {key: value for key, value in optional.items() if value} | frame_settings(method.frame)
 
 
 def option_from(keys: Table, label: str) -> Option:
@@ -162,23 +164,6 @@ def _read_option(label: str, variants: Table, layer: Table) -> Option:
     if kind not in OPTIONS:
         raise UsageError(f"unknown option {excerpt(name)}; {suggest(kind, [*OPTIONS, *variants])}")
     return Option(label if label in variants else label.lower(), kind, Settings(**layer))
-
-
-def _frame(settings: Settings, s: int) -> Frame:
-    shift = scale = rotation = None
-    if settings.shift is not None:
-        shift = per_coordinate(read_array(settings.shift, "shift"), "shift", s)
-    if settings.scale is not None:
-        scale = read_array(settings.scale, "scale")
-        is_matrix = scale.ndim == 2 and (min(scale.shape) > 1 or s == 1)
-        scale = square(scale, "scale", s) if is_matrix else per_coordinate(scale, "scale", s)
-        if np.linalg.slogdet(scale)[0] == 0 if is_matrix else scale.min() <= 0:
-            raise UsageError("scale must be positive numbers, or an invertible matrix.")
-    if settings.rotation is not None:
-        rotation = square(read_array(settings.rotation, "rotation"), "rotation", s)
-        if not np.allclose(rotation.T @ rotation, np.eye(s), rtol=0, atol=1e-10):
-            raise UsageError("rotation is not orthogonal. Give it to full precision, or give it as scale.")
-    return Frame(shift, scale, rotation)
 
 
 def _order(settings: Settings, s: int) -> Indices | None:

@@ -16,7 +16,8 @@ from .spec import parse_spec
 from .text import display_name, read_text
 
 Target = Callable[..., Any] | str | os.PathLike[str] | None
-_SOURCE_KEYS = {"file", "builtin", "expr", "url"}
+_SOURCE_KEYS = {"file", "module", "builtin", "expr", "url"}
+_LAW_KEYS = tuple(key for key in MEASURE_KEYS if key != "construction")  # those that change E[f]
 
 
 @dataclass(frozen=True)
@@ -65,9 +66,9 @@ def resolve(target: Target | SpecText, keywords: Mapping[str, Any], command: str
     layer = override(own, given)
     # A built-in's `exact` is for its own measure. A user's file and spec are written as a pair.
     baseline = own if "builtin" in layer else override(own, spec)
-    same_measure = all(repr(layer.get(key)) == repr(baseline.get(key)) for key in MEASURE_KEYS)
+    same_measure = all(repr(layer.get(key)) == repr(baseline.get(key)) for key in _LAW_KEYS)
     notices = _stale_exact(spec, flags)
-    trusted = same_measure or ("builtin" not in layer and not baseline.keys() & set(MEASURE_KEYS))
+    trusted = same_measure or ("builtin" not in layer and not baseline.keys() & set(_LAW_KEYS))
     return Request(source, Settings(**layer), layer, flags, default_s, trusted, notices)
 
 
@@ -87,7 +88,7 @@ def _read_target(target: Target | SpecText) -> tuple[Source | None, Table, bool]
     if home.lower().endswith(".py"):
         return None, {"file": home, "function": function}, False
     if re.fullmatch(r"\w+(\.\w+)*:[^\W\d]\w*", name) and not os.path.lexists(name):
-        return module_source(home, function), {}, False
+        return None, {"module": home, "function": function}, False
     if name == "-" or (os.path.exists(name) and not os.path.isdir(name)):  # noqa: PTH110, PTH112
         if name.lower().endswith(".py"):
             return None, {"file": name}, False
@@ -103,6 +104,8 @@ def _read_target(target: Target | SpecText) -> tuple[Source | None, Table, bool]
 def _load_source(settings: Settings) -> Source | None:
     if settings.file is not None:
         return FileSource(Path(settings.file), settings.function)
+    if settings.module is not None:
+        return module_source(settings.module, settings.function)
     if settings.builtin is not None:
         path = catalogue.find_builtin(settings.builtin, (".py",))
         return FileSource(path, settings.function, builtin=True)
@@ -114,7 +117,7 @@ def _load_source(settings: Settings) -> Source | None:
 def _stale_exact(spec: Table, flags: Table) -> tuple[Notice, ...]:
     changed = [
         key
-        for key in ("s", "params", "sweep", *MEASURE_KEYS)
+        for key in ("s", "params", "sweep", *_LAW_KEYS)
         if key in flags and repr(flags[key]) != repr(spec.get(key))
     ]
     if "exact" not in spec or "exact" in flags or not changed:

@@ -59,6 +59,7 @@ class Settings:
 
     # fmt: off
     file: str | None = _setting("integrand", v.path, None, "A Python file, relative to the spec.")
+    module: str | None = _setting("integrand", v.text, None, "Or a module that can be imported.")
     function: str | None = _setting(
         "integrand", v.text, None, "Its function (default: f, or the only public one).")
     builtin: str | None = _setting("integrand", v.text, None, "The name of a built-in integrand.")
@@ -142,7 +143,14 @@ class Settings:
     scale: Any = _setting(
         "method", v.as_given, "X,..", "And widen them: a number, a list or a matrix.", ALL)
     rotation: Any = _setting(
-        "method", v.as_given, None, "An orthogonal matrix, applied before scale and shift.", ALL)
+        "method", v.as_given, None,
+        "Orthonormal columns for the leading coordinates to follow, before scale and shift.", ALL)
+    mixture: Any = _setting(
+        "method", v.as_given, None,
+        "Or 2, 4, 8 or 16 tables of shift, scale and rotation, which take turns.", ALL)
+    radial: bool | None = _setting(
+        "method", v.switch, None,
+        "An extra first coordinate sets each point's distance from the centre.", ALL)
     order: tuple[int, ...] | None = _setting(
         "method", v.several(v.integer_in(1), distinct=True), "J,..",
         "The most important coordinates, counted from 1.", ALL)

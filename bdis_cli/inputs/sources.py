@@ -123,7 +123,7 @@ class FileSource(CallableSource):
         return [self._name.encode(), *texts]
 
 
-def module_source(module_name: str, function: str) -> CallableSource:
+def module_source(module_name: str, function: str | None) -> CallableSource:
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
     try:

@@ -1,29 +1,31 @@
 """A change of proposal for the standard normals behind a measure: Z = shift + scale (rotation Y)."""
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Floats, Indices
 from .measures.gaussian import normal_log_density
+from .rotation import Rotation
+
+MIXTURE_SIZES = (2, 4, 8, 16)
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
     shift: Floats | None = None  # (s,)
     scale: Floats | None = None  # (s,) or (s, s)
-    rotation: Floats | None = None  # (s, s), orthogonal
+    rotation: Floats | None = None  # (s, k): where the first k coordinates point
 
     @property
     def recentres(self) -> bool:
         return self.shift is not None or self.scale is not None
 
-    @functools.cached_property
-    def _linear(self) -> Floats | None:
-        if self.rotation is None or self.scale is None:
-            return self.scale if self.rotation is None else self.rotation
-        return (self.scale if self.scale.ndim == 2 else np.diag(self.scale)) @ self.rotation
+    @property
+    def moves(self) -> bool:
+        return self.recentres or self.rotation is not None
 
     @functools.cached_property
     def log_determinant(self) -> float:
@@ -33,14 +35,6 @@ class Frame:
             return float(np.log(self.scale).sum())
         return float(np.linalg.slogdet(self.scale)[1])
 
-    @functools.cached_property
-    def _moved_rows(self) -> Indices | slice:
-        """The coordinates whose density changes, so that a shift in one costs one."""
-        if self._linear is not None and self._linear.ndim == 2:
-            return slice(None)
-        shifted = False if self.shift is None else self.shift != 0
-        return np.flatnonzero(shifted | (False if self.scale is None else self.scale != 1))
-
     @property
     def central_log_ratio(self) -> float:
         """The log weight of the proposal's centre."""
@@ -49,27 +43,76 @@ class Frame:
 
     def apply(self, y: Floats) -> tuple[Floats, Floats | float]:
         """Z (s, n) from Y, which it may overwrite, and log(phi(Z) |dZ/dY| / phi(Y))."""
+        z = y if self._rotation is None else self._rotation.apply(y)
         if not self.recentres:
-            return (y if self.rotation is None else self.rotation @ y), 0.0
-        rows, linear = self._moved_rows, self._linear
-        moved = y[rows]
+            return z, 0.0
+        rows = self._moved_rows
+        moved = z[rows]
         before = normal_log_density(moved)
-        if linear is not None:
-            moved = linear @ moved if linear.ndim == 2 else linear[rows, None] * moved
+        if self.scale is not None:
+            moved = self.scale @ moved if self.scale.ndim == 2 else self.scale[rows, None] * moved
         if self.shift is not None:
             moved += self.shift[rows, None]
-        y[rows] = moved
-        return y, normal_log_density(moved) - before + self.log_determinant
-
-    @functools.cached_property
-    def _inverse(self) -> Floats | None:
-        if self._linear is None:
-            return None
-        return np.linalg.inv(self._linear) if self._linear.ndim == 2 else 1 / self._linear
+        z[rows] = moved
+        return z, normal_log_density(moved) - before + self.log_determinant
 
     def invert(self, z: Floats) -> Floats:
         """The Y (s, n) that `apply` takes to Z."""
-        y = z if self.shift is None else z - self.shift[:, None]
-        if self._inverse is None:
-            return y
-        return self._inverse @ y if self._inverse.ndim == 2 else self._inverse[:, None] * y
+        return self._unrotated(self._standardised(z))
+
+    def pull_back(self, gradients: Floats) -> Floats:
+        """Gradients (s, n) with respect to Y, from those with respect to Z."""
+        return self._unrotated(_times(None if self.scale is None else self.scale.T, gradients))
+
+    def log_density(self, z: Floats) -> Floats:
+        return normal_log_density(self._standardised(z)) - self.log_determinant
+
+    def _standardised(self, z: Floats) -> Floats:
+        return _times(self._inverse_scale, z if self.shift is None else z - self.shift[:, None])
+
+    def _unrotated(self, z: Floats) -> Floats:
+        return z if self._rotation is None else self._rotation.invert(z)
+
+    @functools.cached_property
+    def _rotation(self) -> Rotation | None:
+        return None if self.rotation is None else Rotation(self.rotation)
+
+    @functools.cached_property
+    def _inverse_scale(self) -> Floats | None:
+        if self.scale is None:
+            return None
+        return np.asarray(np.linalg.inv(self.scale) if self.scale.ndim == 2 else 1 / self.scale, float)
+
+    @functools.cached_property
+    def _moved_rows(self) -> Indices | slice:
+        """The coordinates whose density changes, so that a shift in one costs one."""
+        if self.scale is not None and self.scale.ndim == 2:
+            return slice(None)
+        shifted = False if self.shift is None else self.shift != 0
+        moved = np.asarray(shifted | (False if self.scale is None else self.scale != 1))
+        return slice(None) if moved.all() else np.flatnonzero(moved)
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """Frames with equal shares of the points, weighted by the mean of their densities."""
+
+    frames: tuple[Frame, ...]
+    moves = True
+
+    @property
+    def central_log_ratio(self) -> float:
+        return max(frame.central_log_ratio for frame in self.frames)
+
+    def log_density(self, z: Floats) -> Floats:
+        densities = np.array([frame.log_density(z) for frame in self.frames])
+        top = densities.max(axis=0)
+        total: Floats = top + np.log(np.exp(densities - top).sum(axis=0))
+        return total - math.log(len(self.frames))
+
+
+def _times(matrix: Floats | None, columns: Floats) -> Floats:
+    """None is the identity, and a vector is a diagonal."""
+    if matrix is None:
+        return columns
+    return matrix @ columns if matrix.ndim == 2 else matrix[:, None] * columns

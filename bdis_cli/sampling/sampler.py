@@ -8,11 +8,12 @@ import numpy as np
 
 from ..arrays import Floats, Indices, power_of_two_below
 from ..kernels import calls
-from .frame import Frame
+from .frame import Frame, Mixture
 from .measures import Gaussian, Lebesgue, Marginals, Measure
 from .measures.gaussian import normal_log_density, normal_quantile
 from .pointsets import POINT_SETS
 from .pointsets.base import Scramble, random_words
+from .radial import with_radius
 from .transports.base import Transport
 
 
@@ -23,8 +24,9 @@ class Method:
     transport: Transport
     points: str = "sobol"
     order: Indices | None = None  # the coordinates, most important first
-    frame: Frame = field(default_factory=Frame)
+    frame: Frame | Mixture = field(default_factory=Frame)
     dither: float = 0.0  # each replicate shifts its first coordinate by at most this
+    radial: bool = False  # an extra first coordinate sets each point's distance from the centre
 
 
 class Batch(NamedTuple):
@@ -49,6 +51,11 @@ class Sampler:
     stream: int = 0  # samplers with one seed, stream and point set share their scrambles
     compiled: bool = True  # False takes the NumPy twins throughout
 
+    @property
+    def coordinates(self) -> int:
+        """Of the unit cube."""
+        return self.s + self.method.radial
+
     def draw(self, replicate: int, start: int, count: int) -> Batch:
         """Points start..start+count: an aligned power of two, whose bits never depend on count."""
         block = self._block
@@ -61,8 +68,19 @@ class Sampler:
 
     def unit_points(self, replicate: int, start: int, count: int) -> Floats:
         """The (s, count) points of the unit cube behind `draw`."""
-        scramble = _replicate(self, replicate).scramble
+        scramble = _replicate(self, replicate, 0).scramble
         return POINT_SETS[self.method.points].unit_points(scramble, start, count)
+
+    def profile(self, position: int, u: Floats) -> tuple[int, Floats, Floats]:
+        """The coordinate of this rank, with its map and weight at u, before any recentring."""
+        coordinate = position if self.method.order is None else int(self.method.order[position])
+        transport, measure = self.transport.permuted(np.array([coordinate])), self.measure
+        if isinstance(measure, Marginals):
+            x, log_w = _through_marginals(transport, measure.of_coordinate(coordinate), u[None])
+        else:
+            x, log_w = transport.twin(u[None], normal_quantile)
+            log_w = log_w if transport.uses_quantile else log_w + normal_log_density(x)
+        return coordinate, x[0], np.exp(log_w)
 
     def relative_log_weight(self, batch: Batch) -> Floats:
         """How little each point matters. A recentring's overall factor is made up for by f."""
@@ -79,10 +97,9 @@ class Sampler:
     def _mixes_coordinates(self) -> bool:
         if isinstance(self.measure, Marginals):
             return False
-        frame = self.method.frame
+        method = self.method
         plain = isinstance(self.measure, Gaussian) and self.measure.factor is None
-        moved = frame.recentres or frame.rotation is not None
-        return moved or not plain or not self.method.transport.uses_quantile
+        return method.frame.moves or method.radial or not plain or not method.transport.uses_quantile
 
     @functools.cached_property
     def transport(self) -> Transport:
@@ -93,36 +110,59 @@ class Sampler:
     def _draw(self, replicate: int, start: int, count: int) -> Batch:
         measure, transport = self.measure, self.transport
         if isinstance(measure, Marginals):
-            x, log_w = transport.twin(self.unit_points(replicate, start, count), measure.quantile)
-            if not transport.uses_quantile:
-                x, log_density = measure.locate(x)
-                log_w = log_w + log_density
+            u = self.unit_points(replicate, start, count)
+            x, log_w = _through_marginals(transport, measure, u)
             return Batch(x, log_w, log_w)
 
-        _, nudge, drawer = _replicate(self, replicate)
+        frame = self.method.frame
+        if isinstance(frame, Frame):
+            z, log_weight, log_transport = self._in_frame(frame, replicate, 0, start, count)
+            return Batch(measure.from_normal(z), log_weight, log_transport)
+
+        # The frames take turns, each with a net of its own. Each replicate starts from another one.
+        turns = len(frame.frames)
+        whole = Batch(np.empty((self.s, count)), np.empty(count), np.empty(count))
+        for turn in range(turns):
+            own = frame.frames[(turn + replicate + self.seed) % turns]
+            part = self._in_frame(own, replicate, turn, start // turns, count // turns)
+            part.log_weight[:] += own.log_density(part.x) - frame.log_density(part.x)
+            for array, values in zip(whole, part, strict=True):
+                array[..., turn::turns] = values
+        return whole._replace(x=measure.from_normal(whole.x))
+
+    def _in_frame(self, frame: Frame, replicate: int, turn: int, start: int, count: int) -> Batch:
+        """The standard normals behind the measure, with their weights."""
+        transport, method = self.transport, self.method
+        scramble, nudge, drawer = _replicate(self, replicate, turn)
         if drawer is None:
-            y, log_w = transport.twin(self.unit_points(replicate, start, count), normal_quantile)
+            u = POINT_SETS[method.points].unit_points(scramble, start, count)
+            y, log_w = transport.twin(u, normal_quantile)
         else:
             y, log_w = drawer(start, count)
-        plain_integral = isinstance(measure, Lebesgue)
-        if transport.uses_quantile:
-            log_transport = log_w
-            log_slope = log_w - normal_log_density(y) if plain_integral else None
-        else:
-            log_transport = log_w + normal_log_density(y)
-            log_slope = log_w if plain_integral else None
-
-        log_weight = log_transport
+        log_transport = log_w if transport.uses_quantile else log_w + normal_log_density(y)
+        log_weight = log_transport.copy()
         if nudge:
-            leading = y[0 if self.method.order is None else self.method.order[0]]
-            log_weight = log_weight - nudge * (leading + nudge / 2)
+            leading = y[0 if method.order is None else method.order[0]]
+            log_weight -= nudge * (leading + nudge / 2)
             leading += nudge
-        z, log_ratio = self.method.frame.apply(y)
-        if log_slope is not None:
-            log_weight = log_slope + self.method.frame.log_determinant
-        elif self.method.frame.recentres:
-            log_weight = log_weight + log_ratio
-        return Batch(measure.from_normal(z), log_weight, log_transport)
+        if method.radial:
+            y, log_ratio = with_radius(y)
+            log_weight += log_ratio
+        if not isinstance(self.measure, Lebesgue):
+            z, log_change = frame.apply(y)
+            return Batch(z, log_weight + log_change, log_transport)
+        # Far out, adding the density and taking it away again would cost every digit.
+        is_slope = not (transport.uses_quantile or nudge or method.radial)
+        log_slope = log_w if is_slope else log_weight - normal_log_density(y)
+        return Batch(frame.apply(y)[0], log_slope + frame.log_determinant, log_transport)
+
+
+def _through_marginals(transport: Transport, measure: Marginals, u: Floats) -> tuple[Floats, Floats]:
+    x, log_w = transport.twin(u, measure.quantile)
+    if transport.uses_quantile:
+        return x, log_w
+    x, log_density = measure.locate(x)
+    return x, log_w + log_density
 
 
 class _Replicate(NamedTuple):
@@ -131,17 +171,17 @@ class _Replicate(NamedTuple):
     drawer: calls.Drawer | None
 
 
-@functools.lru_cache(maxsize=8)
-def _replicate(sampler: Sampler, replicate: int) -> _Replicate:
+@functools.lru_cache(maxsize=32)
+def _replicate(sampler: Sampler, replicate: int, turn: int) -> _Replicate:
     method, points = sampler.method, POINT_SETS[sampler.method.points]
-    seeds = np.random.SeedSequence(sampler.seed, spawn_key=(sampler.stream, replicate))
+    seeds = np.random.SeedSequence(sampler.seed, spawn_key=(sampler.stream, replicate, turn))
     rng = np.random.Generator(np.random.PCG64(seeds))
-    scramble = points.randomize(sampler.s, rng)
+    scramble = points.randomize(sampler.coordinates, rng)
     if method.order is not None:
         positions = np.argsort(method.order)
         scramble = Scramble(scramble.columns[positions], scramble.keys[positions])
     nudge = method.dither * (float(random_words(rng, 1)[0]) / 2**63 - 1)
-    call = sampler.transport.kernel_call(sampler.s)
+    call = sampler.transport.kernel_call(sampler.coordinates)
     if not sampler.compiled or points.kernel is None or call is None:
         return _Replicate(scramble, nudge, None)
     drawer = calls.Drawer(points.kernel, scramble.columns, scramble.keys, *call)

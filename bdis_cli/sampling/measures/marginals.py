@@ -111,6 +111,9 @@ class Marginals:
             self.groups.append((marginal, np.arange(start, start + count)))
             start += count
 
+    def of_coordinate(self, coordinate: int) -> "Marginals":
+        return Marginals([(marginal, 1) for marginal, rows in self.groups if coordinate in rows])
+
     def quantile(self, log_tail: Floats, upper: Mask) -> tuple[Floats, Floats]:
         x, correction = np.empty_like(log_tail), np.zeros(log_tail.shape[1])
         for marginal, rows in self.groups:

@@ -1,0 +1,114 @@
+"""Check where the results are to go, compute them, and put them there."""
+
+import io
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TextIO
+
+import typer
+
+from ..api.pointing import Points
+from ..api.results import Interrupted, Report
+from ..engine.executors.pool import Progress
+from ..errors import UsageError, excerpt, suggest
+from ..inputs.settings import Table
+from ..report import formats
+from ..report.plots.saving import check_plot, save_plot
+from ..report.sheets import choice_notes
+from ..storage.atomic import check_writable, replacing
+from .outcome import INTERRUPTED, TOLERANCE_MISSED, tell
+from .progress import progress_bar
+from .streams import reserved_stdout, tolerating_closed_pipe
+
+
+class Delivery:
+    def __init__(
+        self,
+        format: str | None,
+        output: str | None,
+        plot: str | None,
+        spec: str | None = None,
+        default_format: str = "table",
+    ) -> None:
+        self._output, self._plot, self._spec = (
+            None if name is None else Path(name) for name in (None if output == "-" else output, plot, spec)
+        )
+        self._format = _choose_format(format, self._output, default_format)
+        for path in filter(None, (self._output, self._spec)):
+            check_writable(path)
+        if self._plot:
+            check_plot(self._plot)
+
+    def run(
+        self, target: str | None, given: Table, compute: Callable[[Progress | None], Report | Points]
+    ) -> None:
+        self._check_distinct(target, given.get("checkpoint"), given.get("cov"))
+        with reserved_stdout() as stdout:
+            status = 0
+            try:
+                with progress_bar() as progress:
+                    content = compute(progress)
+            except Interrupted as interruption:
+                content, status = interruption.report, INTERRUPTED
+            self._write(content, stdout)
+        self._comment(content)
+        rows = content.results if isinstance(content, Report) else None
+        if self._spec and isinstance(content, Report) and not status:
+            from ..report.saved_spec import save_spec
+
+            save_spec(content, self._spec)
+        if self._plot and (rows is None or any(row.n for row in rows)):
+            save_plot(content, self._plot)
+        if isinstance(content, Report) and content.command == "integrate" and not status:
+            status = TOLERANCE_MISSED if content.results[0].status == "budget" else 0
+        raise typer.Exit(status)
+
+    def _check_distinct(self, *inputs: str | None) -> None:
+        taken = {os.path.realpath(name) for name in inputs if name}
+        for path in filter(None, (self._output, self._plot, self._spec)):
+            if os.path.realpath(path) in taken:
+                raise UsageError(f"{path} is given twice, and would be overwritten. Use another name.")
+            taken.add(os.path.realpath(path))
+
+    def _write(self, content: Report | Points, stdout: TextIO) -> None:
+        if self._output is None:
+            self._print(content, stdout)
+            return
+        try:
+            with replacing(self._output) as file:
+                text = io.TextIOWrapper(file, "utf-8", "backslashreplace", newline="")
+                formats.write(self._format, content, text)
+                text.detach()
+        except UsageError:
+            self._print(content, stdout)  # a full disk should not cost the result
+            raise
+
+    def _print(self, content: Report | Points, stdout: TextIO) -> None:
+        if self._format != "table" and isinstance(stdout, io.TextIOWrapper) and not stdout.isatty():
+            stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+        with tolerating_closed_pipe(stdout):
+            formats.write(self._format, content, stdout)
+
+    def _comment(self, content: Report | Points) -> None:
+        for warning in content.warnings:
+            tell(f"warning [{warning.code}]: {warning.message}")
+        if self._format == "json" or (isinstance(content, Report) and self._format != "csv"):
+            return  # it is all in the output
+        for note in choice_notes(content) if isinstance(content, Report) else ():
+            tell(note)
+        if content.given and "seed" not in content.given:
+            tell(f"To repeat this run, give --seed {content.settings['seed']}")
+
+
+def _choose_format(name: str | None, output: Path | None, default: str) -> str:
+    if name is not None:
+        if (word := name.strip().lower()) not in formats.FORMATS:
+            raise UsageError(f"unknown format {excerpt(name)}; {suggest(word, formats.FORMATS)}")
+        return word
+    if output is None or not output.suffix:
+        return default
+    by_extension = {ending: name for name, endings in formats.FORMATS.items() for ending in endings}
+    if output.suffix.lower() not in by_extension:
+        raise UsageError(f"no format ends in {output.suffix}. Use {', '.join(by_extension)}, or give --format.")
+    return by_extension[output.suffix.lower()]

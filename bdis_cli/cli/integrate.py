@@ -1,0 +1,35 @@
+"""`bdis integrate`."""
+
+from typing import Annotated, Any
+
+from .flags import Format, Output, Plot, Target, keywords, output_option, with_settings
+
+SaveSpec = Annotated[
+    str | None, output_option("--save-spec", "FILE", "Write a spec that repeats the run without a pilot.")
+]
+
+
+@with_settings("integrate")
+def command(
+    target: Target = None,
+    format: Format = None,
+    output: Output = None,
+    plot: Plot = None,
+    save_spec: SaveSpec = None,
+    **flags: Any,
+) -> None:
+    """One estimate with its error bar.
+
+    \b
+    Examples:
+      bdis integrate keister --s 5
+      bdis integrate --expr "exp(x1 + x2/2)" --rtol 1e-6
+      bdis integrate --expr "exp(-sum(x^2))" --s 3 --distribution lebesgue
+    """
+    from ..api.integrating import integrate
+    from .delivery import Delivery
+
+    given = keywords(flags)
+    Delivery(format, output, plot, save_spec).run(
+        target, given, lambda progress: integrate(target, progress=progress, **given).report
+    )

@@ -1,0 +1,59 @@
+"""The `bdis` command."""
+
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from . import builtins, compare, integrate, plot, points, rate
+from .outcome import INTERRUPTED, exit_cleanly
+
+app = typer.Typer(
+    name="bdis",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="rich",
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Start with: bdis compare --options 1,2,5 --s 30",
+)
+for _name, _command in {
+    "integrate": integrate.command,
+    "compare": compare.command,
+    "rate": rate.command,
+    "points": points.command,
+    "plot": plot.command,
+    "list": builtins.list_command,
+    "show": builtins.show_command,
+}.items():
+    app.command(_name)(exit_cleanly(_command))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"bdis {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show it and exit.")
+    ] = False,
+) -> None:
+    """Expectations over R^s by randomized quasi-Monte Carlo with boundary damping."""
+
+
+def main() -> None:
+    # Set before NumPy loads: BLAS threads would only fight ours, and they take time to start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="bdis")
+    except SystemExit as stop:
+        if stop.code == INTERRUPTED:  # Python would wait for threads that are still inside f
+            sys.stderr.flush()
+            os._exit(INTERRUPTED)
+        raise

@@ -1,0 +1,25 @@
+"""`bdis plot`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    results: Annotated[
+        str, typer.Argument(metavar="RESULTS", help="Any run's JSON or compare's CSV: a file, or -.")
+    ],
+    picture: Annotated[str, typer.Argument(metavar="FILE", help="The .png, .svg or .pdf to write.")],
+) -> None:
+    """Draw saved results, without computing them again.
+
+    \b
+    Examples:
+      bdis integrate keister --format json | bdis plot - keister.svg
+    """
+    from ..api.rating import load
+    from ..report.plots.saving import check_plot, save_plot
+
+    check_plot(Path(picture))
+    save_plot(load(results), Path(picture))

@@ -1,0 +1,29 @@
+"""CSV for pipelines: numbers round-trip, and an undefined one is an empty cell."""
+
+import csv
+from typing import TextIO
+
+from ...analysis.records import columns
+from ...api.pointing import Points
+from ...api.results import Rate, Report, Row
+from ...inputs.saved import FORMULA_STARTS
+from ...storage.plain import plain
+
+
+def write(content: Report | Points, out: TextIO) -> None:
+    writer = csv.writer(out, lineterminator="\n")
+    if isinstance(content, Points):
+        writer.writerow(content.columns)
+        writer.writerows(content.rows())
+        return
+    of_rates = content.command == "rate"
+    names = columns(Rate if of_rates else Row)
+    writer.writerow(names)
+    for record in content.rates if of_rates else content.results:
+        writer.writerow(_cell(getattr(record, name)) for name in names)
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        return "'" + value if value.startswith((*FORMULA_STARTS, "'")) else value
+    return plain(value)

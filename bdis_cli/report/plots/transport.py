@@ -1,0 +1,30 @@
+"""The weight and the map of the leading coordinates, as in the paper's first figure."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ...api.pointing import Points
+from ..sheets import option_name
+from .style import line_style, literal
+
+_MOST_COORDINATES = 3
+
+
+def draw(points: Points) -> Figure:
+    figure = Figure(figsize=(7.5, 3.4), layout="constrained")
+    weight_axes, map_axes = figure.subplots(1, 2)
+    # Denser towards the ends, where a narrow ramp does its work.
+    u = (1 - np.cos(np.linspace(0, np.pi, 2003)[1:-1])) / 2
+    reach = 0.0
+    for position in range(min(points.sampler.s, _MOST_COORDINATES)):
+        coordinate, x, weight = points.sampler.profile(position, u)
+        style = line_style(position) | {"marker": None, "label": f"coordinate {coordinate + 1}"}
+        weight_axes.plot(u, weight, **style)
+        map_axes.plot(u, x, **style)
+        reach = max(reach, float(np.abs(x[(u > 0.01) & (u < 0.99)]).max()))
+    low, high = map_axes.get_ylim()
+    map_axes.set(xlabel="$u$", ylabel="map $T(u)$", ylim=(max(low, -1.5 * reach), min(high, 1.5 * reach)))
+    weight_axes.set(xlabel="$u$", ylabel="weight $w(u)$", ylim=(0, None))
+    weight_axes.legend()
+    figure.suptitle(literal(option_name(points.option)))
+    return figure

@@ -1,0 +1,30 @@
+"""A finished integration as a spec, which repeats it without a pilot."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from ..api.results import Report
+from ..inputs.settings import DECLARATIONS, Table
+from ..inputs.spec import MATRIX_KEYS, SCHEMA, SECTIONS, names_a_file
+from ..storage.atomic import replacing
+from ..storage.plain import plain
+
+
+def save_spec(report: Report, path: Path) -> None:
+    sections: dict[str, Table] = {name: {} for name in SECTIONS}
+    for key, value in report.given.items():
+        if key == "file" or (key in MATRIX_KEYS and names_a_file(value)):
+            value = Path(os.path.relpath(value, path.resolve().parent)).as_posix()
+        name = "params" if key == "distribution_params" else key
+        sections[DECLARATIONS[key].section][name] = plain(value)
+    settings = report.settings
+    sections["integrand"]["s"] = settings["s"]
+    if report.choices:
+        sections["method"] = dict(report.choices[0].method)
+    sections["run"] = {key: settings[key] for key in ("m", "replicates", "confidence", "seed")}
+    document: dict[str, Any] = {"schema": SCHEMA} | {k: v for k, v in sections.items() if v}
+    with replacing(path) as file:
+        tomli_w.dump(document, file)

@@ -1,0 +1,1 @@
+"""`auto`: choose a method from a pilot."""

@@ -1,0 +1,75 @@
+"""Choose a method: explore the integrand, race frames, then race dampings on the best frames."""
+
+import itertools
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engine.executors.pool import Pool
+from ..sampling.frame import Frame
+from ..sampling.sampler import Method, Sampler
+from .exploring import Landscape, explore
+from .pilot import Pilot
+from .race import Candidate, Race
+from .setups import Setup, setups
+from .summary import describe
+from .tails import measure_tails
+
+_FEWEST_EVALUATIONS = 16
+
+
+class Tuned(NamedTuple):
+    method: Method
+    summary: str
+    evaluations: int
+
+
+def tune(pool: Pool, sampler: Sampler, allowance: int, points_fixed: bool) -> Tuned:
+    """`sampler` has inversion, with whatever else the user fixed."""
+    pilot, method = Pilot(pool, sampler, allowance), sampler.method
+    if allowance >= _FEWEST_EVALUATIONS:
+        with np.errstate(all="ignore"):
+            landscape = explore(pilot)
+            if not landscape.survey.is_constant:
+                method = _best_method(pilot, landscape, method, points_fixed)
+    return Tuned(method, describe(method), pilot.spent)
+
+
+def recentre(pool: Pool, sampler: Sampler, allowance: int) -> Tuned:
+    """The best frame for the transport and the points that `sampler` has."""
+    pilot, method = Pilot(pool, sampler, allowance), sampler.method
+    if allowance >= _FEWEST_EVALUATIONS:
+        with np.errstate(all="ignore"):
+            landscape = explore(pilot)
+            race = Race(pilot, landscape)
+            for setup in setups(landscape, method, pilot):
+                if not setup.base.radial or method.radial:
+                    race.enter(Candidate(setup.base))
+            method = race.finish() or method
+    return Tuned(method, describe(method), pilot.spent)
+
+
+def _best_method(pilot: Pilot, landscape: Landscape, given: Method, points_fixed: bool) -> Method:
+    race = Race(pilot, landscape, given.points if points_fixed else None)
+
+    def profiled(setup: Setup) -> Setup:
+        method = setup.base
+        if method.radial or not isinstance(method.frame, Frame):
+            return setup
+        return replace(setup, tails=measure_tails(pilot, landscape.survey, method.frame, method.order))
+
+    plain, *others = setups(landscape, given, pilot)
+    plain = profiled(plain)
+    # Undamped, so that damping has to earn its place.
+    heat = [(race.enter(plain.candidate(reach=0)), plain)]
+    heat[0] = (min(heat[0][0], race.enter(plain.candidate())), plain)
+    heat += [(race.enter(setup.opening()), setup) for setup in others]
+    heat.sort(key=lambda result: result[0])
+    leaders = [setup if setup is plain else profiled(setup) for _, setup in heat[:2]]
+    first, *second = (setup.variations() for setup in leaders)
+    # Two trials of the leader for each one of the runner-up.
+    for candidates in itertools.zip_longest(first, first, *second):
+        for candidate in filter(None, candidates):
+            race.enter(candidate)
+    return race.finish() or race.adopt(plain.candidate()).method

@@ -1,0 +1,121 @@
+"""A frame with its coordinates ranked, and the methods that can be built on it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats, Indices
+from ..sampling.frame import Frame, Mixture
+from ..sampling.sampler import Method
+from ..sampling.transports.damping import Damping
+from . import proposals
+from .exploring import Landscape
+from .pilot import Pilot
+from .race import Candidate
+from .tails import Tails
+
+_DITHER = 0.02
+_SMALLEST_THETA = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    base: Method  # undamped
+    importances: Floats  # by rank
+    may_widen: bool
+    final_size: int
+    tails: Tails = Tails()
+
+    def candidate(
+        self, points: str = "sobol", widen: float = 0.0, reach: float = 8.0, theta: Floats | float = 0.0
+    ) -> Candidate:
+        """Widened in proportion to importance, and damped over `reach` times each large tail."""
+        base, widths = self.base, 1 + widen * self.may_widen * self.relative
+        frame = base.frame
+        if widths[0] > 1 and isinstance(frame, Frame):
+            factors = widths if base.order is None else widths[np.argsort(base.order)]
+            frame = proposals.widened(frame, factors)
+        theta = np.minimum(np.maximum(theta, reach * self.tails.large_share(widths)), 0.5)
+        damping = replace(base.transport, theta=np.where(theta > _SMALLEST_THETA, theta, 0.0))  # type: ignore[type-var]
+        method = replace(base, transport=damping, points=points, frame=frame)
+        return Candidate(method, self.tails.variance_beyond(damping, widths, self.final_size))  # type: ignore[arg-type]
+
+    @property
+    def relative(self) -> Floats:
+        relative: Floats = self.importances / (self.importances[0] or 1.0)
+        return relative
+
+    def opening(self) -> Candidate:
+        """Its entry in the first heat. A little widening tames the tails that a recentring makes."""
+        moved = isinstance(self.base.frame, Frame) and self.base.frame.recentres
+        return self.candidate(widen=moved * 0.25 * min(float(self.importances[0]), 1.0))
+
+    def variations(self) -> Iterator[Candidate]:
+        """The likeliest first, since the budget may not reach the last."""
+        relative = self.relative
+        yield self.candidate()
+        yield self.candidate("lattice", widen=0.3)
+        yield self.candidate(widen=0.3)
+        yield self.candidate("lattice", theta=np.where(relative > 0.15, 0.5 * np.sqrt(relative), 0))
+        yield self.candidate(reach=32)
+        yield self.candidate("lattice", widen=0.7)
+        yield self.candidate("lattice")
+        yield self.candidate(theta=0.1 * relative**2)
+        yield self.candidate(widen=0.1)
+        yield self.candidate(reach=2)
+        yield self.candidate("lattice", theta=0.5 * relative**2)
+        yield self.candidate(widen=0.7)
+
+
+def setups(landscape: Landscape, given: Method, pilot: Pilot) -> Iterator[Setup]:
+    """The plain one first. What the user has fixed in `given` is kept."""
+    s, is_gaussian = pilot.s, pilot.is_gaussian
+    # A step that every replicate crosses at the same place gives them all the same error.
+    given = replace(given, dither=given.dither or _DITHER * bool(landscape.faces and is_gaussian))
+    is_free = is_gaussian and not given.frame.moves and not given.radial and given.order is None
+
+    def on(frame: Frame | Mixture, radial: bool = False) -> Setup:
+        if radial or isinstance(frame, Mixture):
+            order, importances = None, np.eye(1, s + radial)[0]
+        else:
+            order, importances = landscape.ranking(frame)
+        if given.order is not None:
+            order = given.order
+        elif order is not None and (order == np.arange(s)).all():
+            order = None
+        transport = replace(given.transport, theta=np.zeros(s + radial)) if radial and is_free else given.transport  # type: ignore[type-var]
+        method = replace(given, transport=transport, order=order, frame=frame, radial=radial)
+        return Setup(method, importances, is_free and not radial and isinstance(frame, Frame), pilot.final_size)
+
+    yield on(given.frame, given.radial)
+    if is_free:
+        yield from map(on, _frames(landscape))
+        isotropic = Frame(scale=np.full(s, proposals.radius(landscape.survey)))
+        for centred in (Frame(), isotropic, *(peak.frame for peak in landscape.peaks[:1])):
+            if landscape.is_radial(centred) and (centred is not isotropic or landscape.is_radial(Frame())):
+                yield on(centred, radial=True)
+
+
+def _frames(landscape: Landscape) -> Iterator[Frame | Mixture]:
+    survey, peaks, regions = landscape.survey, landscape.peaks, landscape.regions
+    for parts in filter(None, (peaks, regions)):
+        yield proposals.mixture_of(parts)
+        if len(parts) > 1:
+            yield proposals.mixture_of(proposals.refitted(survey, parts))
+    if len(peaks) == 1:
+        base = peaks[0].frame
+        axes = landscape.axes(base)
+        yield proposals.within(base, proposals.along(axes, *proposals.moments(survey, base, axes)))
+
+    rotation = landscape.axes(Frame())
+    if rotation is not None:
+        yield Frame(rotation=rotation)
+    for axes in [None] if rotation is None else [rotation, None]:
+        mean, spread = proposals.moments(survey, Frame(), axes)
+        fits = [(mean, np.maximum(spread, 1))]
+        # A proposal narrower than the measure has unbounded weights, unless f falls as fast.
+        fits += [(mean, spread)] if spread.min() < 0.8 else []
+        fits += [proposals.flattening(landscape.slopes, axes)] if landscape.slopes else []
+        frames = (proposals.along(axes, *fit) for fit in fits)
+        yield from (frame for frame in frames if frame.recentres)

@@ -27,7 +27,9 @@ def _rotation(s: int) -> Floats:
     return np.linalg.qr(np.random.default_rng(s).standard_normal((s, s)))[0]
 
 
-def _product(kind: str, s: int, growth: float, mix: Callable[[Floats], Floats] = np.asarray) -> Problem:
+def _product(
+    kind: str, s: int, growth: float, mix: Callable[[Floats], Floats] = np.asarray
+) -> Problem:
     f = builtin("product").f
     return Problem(kind, s, lambda x: f(mix(x), growth), 1.0)
 
@@ -72,13 +74,19 @@ def _student_peak(s: int) -> Problem:
 def _logistic() -> Problem:
     module = builtin("logistic")
     return Problem(
-        "peak", 3, lambda x: np.exp(module.f(x, 40)["log_likelihood"]), math.exp(module.exact(3, 40)[0])
+        "peak",
+        3,
+        lambda x: np.exp(module.f(x, 40)["log_likelihood"]),
+        math.exp(module.exact(3, 40)[0]),
     )
 
 
 def problems() -> dict[str, Problem]:
     tail = stats.norm.sf
-    shuffle, turn8, turn10, turn20 = np.random.default_rng(0).permutation(30), *map(_rotation, (8, 10, 20))
+    shuffle, turn8, turn10, turn20 = (
+        np.random.default_rng(0).permutation(30),
+        *map(_rotation, (8, 10, 20)),
+    )
     diffusion, keister, exponential = map(builtin, ("diffusion", "keister", "exponential"))
     waves, slopes = 2 / np.arange(1.0, 13), 0.6 ** np.arange(10.0)
     bend = _expectation(lambda y: tail(3 + 0.2 * y * y))
@@ -119,7 +127,9 @@ def problems() -> dict[str, Problem]:
         "two discs": Problem(
             "regions",
             2,
-            lambda x: (np.hypot(x[:, 0] - 3, x[:, 1]) < 1) | (np.hypot(x[:, 0] + 2, x[:, 1] - 3) < 1),
+            lambda x: (
+                (np.hypot(x[:, 0] - 3, x[:, 1]) < 1) | (np.hypot(x[:, 0] + 2, x[:, 1] - 3) < 1)
+            ),
             stats.ncx2.cdf(1, 2, 9) + stats.ncx2.cdf(1, 2, 13),
         ),
         "narrow peak": _bumps(6, [np.linspace(-1, 1.5, 6)], np.geomspace(0.03, 0.3, 6)),
@@ -136,7 +146,9 @@ def problems() -> dict[str, Problem]:
             lambda x: np.cos(2 * slopes * x).prod(axis=1),
             math.exp(-2 * slopes @ slopes),
         ),
-        "(x3 x7 x9)^2": Problem("zero on axes", 10, lambda x: x[:, [2, 6, 8]].prod(axis=1) ** 2, 1.0),
+        "(x3 x7 x9)^2": Problem(
+            "zero on axes", 10, lambda x: x[:, [2, 6, 8]].prod(axis=1) ** 2, 1.0
+        ),
         "x1 x2 sinh(x1 x2 / 3)": Problem(
             "zero on axes",
             4,

@@ -40,6 +40,8 @@ def exact(s: int, observations: int) -> list[float] | None:
     picks = np.array(list(itertools.product(range(32), repeat=s)))
     beta = mode + nodes[picks] @ root.T
     logs = np.sum(np.log(weights[picks]) + (nodes[picks] ** 2 - beta**2) / 2, axis=1)
-    logs += f(beta, observations)["log_likelihood"] + np.log(np.diag(root) / np.sqrt(2 * np.pi)).sum()
+    logs += (
+        f(beta, observations)["log_likelihood"] + np.log(np.diag(root) / np.sqrt(2 * np.pi)).sum()
+    )
     evidence = np.logaddexp.reduce(logs)
     return [float(evidence), *np.exp(logs - evidence) @ beta]

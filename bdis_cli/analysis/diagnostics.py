@@ -54,6 +54,14 @@ def diagnose(pooled: Pooled, m: int, names: Sequence[str], tuned: bool) -> list[
             f"{shape:.2f}: the variance is probably infinite, and {verdict}. {remedy}"
         )
         notices.append(Notice("heavy_tail", message))
+    sizes = pooled.mean_size[:-1]
+    if cut := [name for name, far in zip(names, pooled.deepest > 1e-3 * sizes, strict=True) if far]:
+        message = (
+            f"The weighted values of {subject(cut)} are still large where the weights underflow, so "
+            "the sum is cut off there and the integral may diverge. Do not trust the estimate. If "
+            "the integral is finite, return the integrand's logarithm and use --log."
+        )
+        notices.append(Notice("cut_off", message))
     return notices + _check_weights(pooled, m) + _report_dropped(pooled)
 
 

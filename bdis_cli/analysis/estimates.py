@@ -33,6 +33,8 @@ class Pooled:
         self.absolute = np.ldexp([net.absolute for net in nets], shifts)
         self.largest = np.ldexp([net.largest for net in nets], shifts[..., None])
         self.prefixes = np.ldexp([net.prefixes[:, :levels] for net in nets], shifts[..., None])
+        deepest = np.max([net.deepest for net in nets], axis=0)
+        self.deepest = np.exp(np.minimum(deepest - self.exponent[:-1] * math.log(2), 0))
         self.dropped = sum(net.dropped for net in nets)
         self.dropped_weight = max(net.dropped_weight for net in nets)
 

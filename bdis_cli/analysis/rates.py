@@ -89,7 +89,9 @@ def _resampled_rmse(rows: Sequence[Row]) -> Floats | None:
     sizes = np.array([row.rmse or 1.0 for row in rows])
     centres = np.where(has_exact, [row.exact or 0.0 for row in rows], values.mean(axis=0))
     errors = (values - centres) / sizes
-    picks = np.random.Generator(np.random.PCG64(0)).multinomial(count, [1 / count] * count, _RESAMPLES)
+    picks = np.random.Generator(np.random.PCG64(0)).multinomial(
+        count, [1 / count] * count, _RESAMPLES
+    )
     squares, means = picks @ errors**2 / count, picks @ errors / count
     variances = np.where(has_exact, squares, (squares - means**2) * count / (count - 1))
     informative = variances[(variances > 1e-14 * squares).all(axis=1)]

@@ -20,7 +20,7 @@ def meets_tolerance(
 ) -> bool:
     """`halved` is the estimate from the first half of each replicate's points."""
     codes = {notice.code for notice in notices}
-    if codes & {"all_zero", "few_points", "weight_mean"}:
+    if codes & {"all_zero", "few_points", "weight_mean", "cut_off"}:
         return False
     # A spread that more than halved in one step may have been lucky.
     width = np.maximum(current.half_width, halved.half_width / 2)

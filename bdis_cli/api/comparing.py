@@ -53,19 +53,23 @@ def _span(session: Session, replicates: int, command: str) -> tuple[int, int]:
     session.notices += notices
     low, high = span or DEFAULT_SPAN
     if command == "rate" and low == high:
-        raise UsageError(f"a rate needs a range of sizes, such as --m {max(high - 6, 0)}:{max(high, 6)}.")
+        raise UsageError(
+            f"a rate needs a range of sizes, such as --m {max(high - 6, 0)}:{max(high, 6)}."
+        )
     if session.settings.budget is None:
         return low, high
     problems, options = len(session.problems), session.options
     pilots = problems * sum(option.needs_pilot for option in options)
     # Truncation's sizes are separate runs, which add up to twice the largest.
     runs = problems * sum(1 + option.depends_on_n for option in options)
-    room = after_pilots(session.settings.budget - session.probe_evaluations, pilots)
+    room = after_pilots(session.usable(session.settings.budget), pilots)
     most = fit(room // runs, replicates).m
     if span and most < high:
         session.notices.append(shrunk_notice(most))
     high = min(high, most) if span else most
-    return (low if low < high or low == (span or DEFAULT_SPAN)[1] <= high else max(high - 4, 0)), high
+    return (
+        low if low < high or low == (span or DEFAULT_SPAN)[1] <= high else max(high - 4, 0)
+    ), high
 
 
 def _compare_on(
@@ -75,10 +79,10 @@ def _compare_on(
     planned: list[tuple[Option, int, list[Series]]] = []
     with session.working_on(problem) as pool:
         pool.expect(len(session.options) * replicates << top)
-        if session.settings.budget is not None:
-            pool.spare_evaluations = 0
         for option in session.options:
-            choice = session.tune(pool, problem, option, pilot_allowance(replicates << top), 1 << top)
+            choice = session.tune(
+                pool, problem, option, pilot_allowance(replicates << top), 1 << top
+            )
             series = [
                 session.series(problem, option, choice, replicates, m)
                 for m in (sizes if option.depends_on_n else [top])
@@ -98,7 +102,9 @@ def _compare_on(
                 rows += session.rows(problem, option, pooled, m, pilot, status)
             if reached == top:
                 where = f"Option {option.label}"
-                where += f" on {problem.label}, s = {problem.s}" if len(session.problems) > 1 else ""
+                where += (
+                    f" on {problem.label}, s = {problem.s}" if len(session.problems) > 1 else ""
+                )
                 session.notices += [
                     replace(notice, message=f"{where}: {notice.message}")
                     for notice in session.diagnose(problem, option, pooled, top)

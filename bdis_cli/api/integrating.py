@@ -16,7 +16,7 @@ from .session import Session
 from .sizing import Size, after_pilots, fit, pilot_allowance, requested_span, shrunk_notice
 
 DEFAULT_SIZE = Size(replicates=16, m=14)
-DEFAULT_TOLERANCE_BUDGET = 2**27 + 2**17
+DEFAULT_TOLERANCE_BUDGET = 2**27 + 2**21
 _FIRST_M_WITHOUT_PILOT = 10
 
 
@@ -33,7 +33,10 @@ def integrate(f: Target = None, *, progress: Progress | None = None, **settings:
     request = resolve(f, settings, "integrate")
     if len(request.settings.s or ()) > 1 or request.settings.sweep:
         raise UsageError("integrate takes one problem. Give one s and one --param, or use compare.")
-    if "options" not in request.flags and len(request.settings.options or request.settings.variants or ()) > 1:
+    if (
+        "options" not in request.flags
+        and len(request.settings.options or request.settings.variants or ()) > 1
+    ):
         # The spec's list is for compare and rate, and so are the keys that go with it.
         request = replace(
             request,
@@ -54,7 +57,9 @@ class _Integration:
             raise UsageError("a tolerance of 0 cannot be met. Give a positive rtol or atol.")
         if self.has_tolerance and (self.settings.replicates or 16) < 4:
             raise UsageError("a tolerance needs at least 4 replicates to judge the error.")
-        self.budget = self.settings.budget or (DEFAULT_TOLERANCE_BUDGET if self.has_tolerance else None)
+        self.budget = self.settings.budget or (
+            DEFAULT_TOLERANCE_BUDGET if self.has_tolerance else None
+        )
         self.span, notices = requested_span(self.settings)
         session.notices += notices
         self.choice: Choice | None = None
@@ -66,10 +71,9 @@ class _Integration:
         with session.working_on(self.problem) as pool:
             allowance = int(min(pilot_allowance(size.points), self._left - size.points))
             pool.expect(allowance * self.option.needs_pilot + size.points)
-            pool.spare_evaluations = self._left - size.points - allowance * self.option.needs_pilot
             self.choice = session.tune(pool, self.problem, self.option, allowance, 1 << size.m)
             if self.budget and not self.span and not self.has_tolerance:
-                size = fit(int(self._left) - pool.repeated_evaluations, self.settings.replicates)
+                size = fit(int(self._left), self.settings.replicates)
             if self.has_tolerance:
                 self._grow_to_tolerance(pool, size)
             else:
@@ -85,12 +89,14 @@ class _Integration:
         """Of the budget, for the replicates."""
         if self.budget is None:
             return float("inf")
-        return self.budget - self.session.probe_evaluations - self._pilot
+        return self.session.usable(self.budget) - self._pilot
 
     def _first_size(self) -> Size:
         piloted = self.option.needs_pilot
         m = _FIRST_M_WITHOUT_PILOT if self.has_tolerance and not piloted else DEFAULT_SIZE.m
-        wanted = Size(self.settings.replicates or DEFAULT_SIZE.replicates, self.span[1] if self.span else m)
+        wanted = Size(
+            self.settings.replicates or DEFAULT_SIZE.replicates, self.span[1] if self.span else m
+        )
         if self.budget is None:
             return wanted
         room = min(after_pilots(self.budget, piloted), int(self._left))
@@ -101,13 +107,14 @@ class _Integration:
         size = fit(room, self.settings.replicates)
         if self.span:
             self.session.notices.append(shrunk_notice(size.m))
-        return size if size.m <= wanted.m else Size(min(size.replicates, wanted.replicates), wanted.m)
+        return (
+            size if size.m <= wanted.m else Size(min(size.replicates, wanted.replicates), wanted.m)
+        )
 
     def _grow(self, pool: Pool, size: Size) -> None:
         series = self.session.series(self.problem, self.option, self.choice, *size)
         # Truncation starts anew at each size; until that is done, the last size is the result.
         self.series = series if not (self.series and self.option.depends_on_n) else self.series
-        pool.spare_evaluations = self._left - size.points
         self.session.grow(pool, [series])
         self.series = series
 
@@ -123,7 +130,7 @@ class _Integration:
                 return
             spent += size.points * self.option.depends_on_n
             size = size._replace(m=size.m + 1)
-            if size.m > MAX_M or spent + size.points > self._left - pool.repeated_evaluations:
+            if size.m > MAX_M or spent + size.points > self._left:
                 self.status = "budget"
                 return
 
@@ -147,7 +154,17 @@ class _Integration:
         history: list[Row] = []
         if finished is None:
             rows = [
-                Row(problem.label, problem.s, option.label, name, None, 0, 0, self._pilot, status=status)
+                Row(
+                    problem.label,
+                    problem.s,
+                    option.label,
+                    name,
+                    None,
+                    0,
+                    0,
+                    self._pilot,
+                    status=status,
+                )
                 for name in problem.outputs
             ]
         else:
@@ -160,7 +177,9 @@ class _Integration:
                     earlier = session.rows(problem, option, pooled, smaller, self._pilot, "ok")
                     history += [replace(row, replicate_estimates=()) for row in earlier]
         if option.kind == "truncation":
-            message = "Truncation is biased by the mass outside its cube, which the error bar omits."
+            message = (
+                "Truncation is biased by the mass outside its cube, which the error bar omits."
+            )
             session.notices.append(Notice("biased", message + " Use --option auto to avoid that."))
         if status == "budget":
             session.notices.append(self._budget_notice(rows))
@@ -168,8 +187,12 @@ class _Integration:
 
     def _budget_notice(self, rows: list[Row]) -> Notice:
         remedy = "Raise --budget, or loosen the tolerance."
-        if not self.settings.atol and any((row.ci_low or 0) <= 0 <= (row.ci_high or 0) for row in rows):
+        if not self.settings.atol and any(
+            (row.ci_low or 0) <= 0 <= (row.ci_high or 0) for row in rows
+        ):
             remedy = "The value may be 0, which no relative tolerance can reach: give --atol."
         elif not self.settings.atol:
             remedy = "Raise --budget or --rtol; for a value near 0, give --atol."
-        return Notice("tolerance", f"The tolerance was not reached in {self.budget} evaluations. {remedy}")
+        return Notice(
+            "tolerance", f"The tolerance was not reached in {self.budget} evaluations. {remedy}"
+        )

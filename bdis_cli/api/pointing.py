@@ -55,7 +55,10 @@ class Points:
 def weighted_points(target: Target, keywords: Mapping[str, Any], unit: bool) -> Points:
     request = resolve(target, keywords, "points")
     settings, recipe = request.settings, MeasureRecipe(request.settings)
-    (s, *other_sizes), (option, *other_options) = dimensions(request, recipe), read_options(request, ("2",))
+    (s, *other_sizes), (option, *other_options) = (
+        dimensions(request, recipe),
+        read_options(request, ("2",)),
+    )
     if other_sizes or other_options:
         raise UsageError("points takes one s and one option. Give --s and --option.")
     if option.needs_pilot:
@@ -66,7 +69,9 @@ def weighted_points(target: Target, keywords: Mapping[str, Any], unit: bool) -> 
     span, notices = requested_span(settings)
     size = Size(settings.replicates or 1, span[1] if span else 10)
     if size.points * s > MAX_EXPORTED_NUMBERS:
-        raise UsageError(f"that is over {MAX_EXPORTED_NUMBERS} coordinates. Lower --m or --replicates.")
+        raise UsageError(
+            f"that is over {MAX_EXPORTED_NUMBERS} coordinates. Lower --m or --replicates."
+        )
     measure = recipe.build(s)
     growth = request.source.declared("growth", s, settings.params or {}) if request.source else None
     method = option.method(s, measure, 1 << size.m, growth if isinstance(growth, float) else None)

@@ -19,6 +19,7 @@ from ..limits import MAX_DIMENSION, MAX_SWEEP
 from ..sampling.measures import Measure
 from ..storage.checkpoint import digest
 from ..storage.plain import plain
+from .sizing import spare_evaluations
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,9 @@ def dimensions(request: Request, recipe: MeasureRecipe) -> tuple[int, ...]:
         return request.settings.s
     s = recipe.dimension or request.default_s
     if s is None:
-        raise UsageError("the dimension is unknown. Give --s, or set s in the spec or the Python file.")
+        raise UsageError(
+            "the dimension is unknown. Give --s, or set s in the spec or the Python file."
+        )
     if s > MAX_DIMENSION:
         raise UsageError(f"the measure has {s} coordinates; the limit is {MAX_DIMENSION}.")
     return (s,)
@@ -51,8 +54,9 @@ def open_problems(request: Request, source: Source, recipe: MeasureRecipe) -> li
     if not 0 < (count := len(sizes) * math.prod(map(len, sweep.values()))) <= MAX_SWEEP:
         raise UsageError(f"the sweep has {count} problems; it may have from 1 to {MAX_SWEEP}.")
     measures = {s: recipe.build(s) for s in sizes}
+    spare = spare_evaluations(request.settings.budget) / count
     problems = (
-        _open(request, source, s, measures[s], dict(zip(sweep, swept, strict=True)))
+        _open(request, source, s, measures[s], dict(zip(sweep, swept, strict=True)), spare)
         for swept in itertools.product(*sweep.values())
         for s in sizes
     )
@@ -71,10 +75,16 @@ def fingerprint(request: Request, recipe: MeasureRecipe, problem: Problem, metho
         "method": methods,
     }
     identity = {name: digest(part) for name, part in parts.items()}
-    return {"identity": identity, "sample": plain(problem.findings.sample), "batch": integrand.batch}
+    return {
+        "identity": identity,
+        "sample": plain(problem.findings.sample),
+        "batch": integrand.batch,
+    }
 
 
-def _open(request: Request, source: Source, s: int, measure: Measure, swept: Table) -> Problem:
+def _open(
+    request: Request, source: Source, s: int, measure: Measure, swept: Table, spare: float
+) -> Problem:
     settings = request.settings
     params = (settings.params or {}) | swept
     scale: Scale = "ratio" if settings.ratio else "log" if settings.log else "plain"
@@ -86,6 +96,7 @@ def _open(request: Request, source: Source, s: int, measure: Measure, swept: Tab
         layout=settings.layout,
         batch=settings.batch,
         thread_safe=settings.thread_safe,
+        spare_evaluations=spare,
     )
     outputs = _name_outputs(findings, settings.outputs)
     exact: Any = settings.exact
@@ -116,7 +127,9 @@ def _name_outputs(findings: Findings, given: Sequence[str] | None) -> tuple[str,
     if integrand.is_complex and len(names) == integrand.outputs:
         return tuple(names)
     if names and len(names) != count:
-        raise UsageError(f"outputs has {len(given or ())} names, but the integrand has {count} outputs.")
+        raise UsageError(
+            f"outputs has {len(given or ())} names, but the integrand has {count} outputs."
+        )
     if integrand.is_complex and count == 1 and not names:
         return "real", "imag"
     names = names or (["f"] if count == 1 else [f"f{k}" for k in range(1, count + 1)])
@@ -124,7 +137,9 @@ def _name_outputs(findings: Findings, given: Sequence[str] | None) -> tuple[str,
     return tuple(name + part for name in names for part in parts)
 
 
-def _exact_by_output(exact: Any, outputs: tuple[str, ...], is_complex: bool) -> tuple[float | None, ...]:
+def _exact_by_output(
+    exact: Any, outputs: tuple[str, ...], is_complex: bool
+) -> tuple[float | None, ...]:
     if exact is None:
         return (None,) * len(outputs)
     try:
@@ -133,7 +148,9 @@ def _exact_by_output(exact: Any, outputs: tuple[str, ...], is_complex: bool) -> 
         raise UsageError(f"exact {error}.") from None
     if isinstance(known, dict):
         if unknown := [name for name in known if name not in outputs]:
-            raise UsageError(f"exact names no output {unknown[0]!r}; {suggest(unknown[0], outputs)}")
+            raise UsageError(
+                f"exact names no output {unknown[0]!r}; {suggest(unknown[0], outputs)}"
+            )
         return tuple(known.get(name) for name in outputs)
     if is_complex and 2 * len(known) == len(outputs):
         return tuple(part for value in known for part in (value, 0.0))

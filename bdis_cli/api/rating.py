@@ -36,7 +36,9 @@ def rate(f: Target | Report = None, *, progress: Progress | None = None, **setti
     True
     """
     if isinstance(f, Report):
-        saved = Saved(f.command, [*f.results], [*f.rates], [*f.history], dict(f.settings), [*f.warnings])
+        saved = Saved(
+            f.command, [*f.results], [*f.rates], [*f.history], dict(f.settings), [*f.warnings]
+        )
         return refit(saved, settings)
     target: Target | SpecText = f
     if isinstance(f, str | os.PathLike) and _may_be_results(name := os.fspath(f)):
@@ -59,7 +61,9 @@ def refit(saved: Saved, keywords: Mapping[str, Any]) -> Report:
     started = time.perf_counter()
     layer = read_layer(keywords)
     if foreign := [key for key in layer if key not in _FILTERS]:
-        raise UsageError(f"{foreign[0]} does not apply to saved results, which take {', '.join(_FILTERS)}.")
+        raise UsageError(
+            f"{foreign[0]} does not apply to saved results, which take {', '.join(_FILTERS)}."
+        )
     settings = Settings(**layer)
     span, notices = requested_span(settings)
     low, high = span or (0, 10**6)
@@ -71,11 +75,17 @@ def refit(saved: Saved, keywords: Mapping[str, Any]) -> Report:
         and (not settings.options or row.option.lower() in map(str.lower, settings.options))
     ]
     if not any(len(curve) > 1 for curve in curves(rows)):
-        raise UsageError("a rate needs results at two sizes or more. Use compare with a range, --m 8:16.")
+        raise UsageError(
+            "a rate needs results at two sizes or more. Use compare with a range, --m 8:16."
+        )
     stored = saved.settings.get("confidence")
-    confidence = settings.confidence or (stored if isinstance(stored, float) and 0 < stored < 1 else 0.95)
+    confidence = settings.confidence or (
+        stored if isinstance(stored, float) and 0 < stored < 1 else 0.95
+    )
     theory = {repr(earlier.series): earlier.theory for earlier in saved.rates}
-    rates = [fit_rate(curve, confidence, theory.get(repr(curve[0].series))) for curve in curves(rows)]
+    rates = [
+        fit_rate(curve, confidence, theory.get(repr(curve[0].series))) for curve in curves(rows)
+    ]
     notices += [_REGRESSION] if any(fitted.fit == "regression" for fitted in rates) else []
     return Report(
         "rate",
@@ -90,4 +100,6 @@ def refit(saved: Saved, keywords: Mapping[str, Any]) -> Report:
 def _may_be_results(name: str) -> bool:
     suffix = Path(name).suffix.lower()
     is_file = os.path.exists(name) and not os.path.isdir(name)  # noqa: PTH110, PTH112
-    return name == "-" or suffix in (".csv", ".json") or (is_file and suffix not in (".py", ".toml"))
+    return (
+        name == "-" or suffix in (".csv", ".json") or (is_file and suffix not in (".py", ".toml"))
+    )

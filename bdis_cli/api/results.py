@@ -84,7 +84,9 @@ class Result:
             array.flags.writeable = False
             return array if several else array[:, 0] if array.ndim == 2 else float(array[0])
 
-        content = vars(rows[0]) | {name: gather(name) for name in (*_PER_OUTPUT, "replicate_estimates")}
+        content = vars(rows[0]) | {
+            name: gather(name) for name in (*_PER_OUTPUT, "replicate_estimates")
+        }
         if several:
             content["output"] = tuple(row.output for row in rows)
         if all(row.exact is None for row in rows):

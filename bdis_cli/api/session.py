@@ -27,13 +27,15 @@ from ..storage.plain import plain
 from ..tuning import auto
 from .problems import Problem, fingerprint, open_problems
 from .results import Choice, Interrupted, Report
-from .sizing import choose_seed
+from .sizing import choose_seed, spare_evaluations
 
 _LONGEST_SETTING = 10_000  # characters; a large matrix is not repeated in every result
 
 
 class Session:
-    def __init__(self, request: Request, default_options: tuple[str, ...], progress: Progress | None) -> None:
+    def __init__(
+        self, request: Request, default_options: tuple[str, ...], progress: Progress | None
+    ) -> None:
         if request.source is None:
             raise UsageError("there is nothing to integrate.")
         self._started, self._request, self._progress = time.perf_counter(), request, progress
@@ -58,12 +60,15 @@ class Session:
         self.state = State(choose_seed(settings))
         if self._checkpoint:
             methods = {option.label: _method_identity(option) for option in self.options}
-            self.state.problems = {p.key: fingerprint(request, recipe, p, methods) for p in self.problems}
+            self.state.problems = {
+                p.key: fingerprint(request, recipe, p, methods) for p in self.problems
+            }
             self.state = self._checkpoint.resume(self.state, settings.seed is not None)
 
-    @property
-    def probe_evaluations(self) -> int:
-        return sum(problem.findings.evaluations for problem in self.problems)
+    def usable(self, budget: int) -> int:
+        """What the checks leave of a budget."""
+        probes = sum(problem.findings.evaluations for problem in self.problems)
+        return budget - probes - int(spare_evaluations(budget))
 
     @contextlib.contextmanager
     def working_on(self, problem: Problem) -> Iterator[Pool]:
@@ -78,6 +83,8 @@ class Session:
             may_copy_state=settings.file is not None,
         )
         pool = Pool(integrand, parallelism, problem.findings.seconds_per_point, self._progress)
+        spare = spare_evaluations(settings.budget) / len(self.problems)
+        pool.spare_evaluations = spare - problem.findings.timing_evaluations
         try:
             with threadpool_limits(1):
                 yield pool
@@ -93,9 +100,13 @@ class Session:
                 pool.close()
 
     def _has_blocks(self) -> bool:
-        return any(blocks.tallies for series in self.state.ledger.values() for blocks in series.values())
+        return any(
+            blocks.tallies for series in self.state.ledger.values() for blocks in series.values()
+        )
 
-    def tune(self, pool: Pool, problem: Problem, option: Option, allowance: int, n: int) -> Choice | None:
+    def tune(
+        self, pool: Pool, problem: Problem, option: Option, allowance: int, n: int
+    ) -> Choice | None:
         """Run the option's pilot, if it has one that the checkpoint does not hold."""
         if not option.needs_pilot:
             return None
@@ -114,17 +125,23 @@ class Session:
             }
             if self._checkpoint:
                 self._checkpoint.save(self.state)
-        self.choices.append(Choice(problem.label, problem.s, option.label, **self.state.choices[name]))
+        self.choices.append(
+            Choice(problem.label, problem.s, option.label, **self.state.choices[name])
+        )
         return self.choices[-1]
 
-    def series(self, problem: Problem, option: Option, choice: Choice | None, replicates: int, m: int) -> Series:
+    def series(
+        self, problem: Problem, option: Option, choice: Choice | None, replicates: int, m: int
+    ) -> Series:
         name = f"{problem.key}/{option.label}" + (f"/m={m}" if option.depends_on_n else "")
         if choice:
             # Built from its settings, so that a saved spec or a checkpoint gives the same bits.
             keys = dict(choice.method) | ({"half_width": None} if option.depends_on_n else {})
             option = option_from(keys | {"growth": option.settings.growth}, option.label)
         method = option.method(problem.s, problem.measure, 1 << m, problem.growth)
-        return Series(name, Sampler(problem.s, problem.measure, method, self.state.seed), replicates, m)
+        return Series(
+            name, Sampler(problem.s, problem.measure, method, self.state.seed), replicates, m
+        )
 
     def grow(self, pool: Pool, wanted: Sequence[Series]) -> None:
         def on_block() -> None:
@@ -150,7 +167,16 @@ class Session:
             defined: list[Any] = [None if x is None or math.isnan(x) else float(x) for x in numbers]
             estimates = tuple(result.replicates[:, k].tolist())
             rows.append(
-                Row(problem.label, problem.s, option.label, output, *sizes, *defined, status, estimates)  # type: ignore[call-arg]
+                Row(
+                    problem.label,
+                    problem.s,
+                    option.label,
+                    output,
+                    *sizes,
+                    *defined,
+                    status,
+                    estimates,
+                )  # type: ignore[call-arg]
             )
         return rows
 
@@ -167,10 +193,16 @@ class Session:
     ) -> Report:
         """Raises Interrupted, with the report inside, if the run was."""
         if self.interrupted:
-            resume = "Run it again to resume." if self._checkpoint else "--checkpoint lets a run resume."
-            self.notices.append(Notice("interrupted", f"Interrupted: only whole nets are reported. {resume}"))
+            resume = (
+                "Run it again to resume." if self._checkpoint else "--checkpoint lets a run resume."
+            )
+            self.notices.append(
+                Notice("interrupted", f"Interrupted: only whole nets are reported. {resume}")
+            )
         given = {key: plain(value) for key, value in self._request.layer.items() if key != "n"}
-        settings = {key: value for key, value in given.items() if len(str(value)) < _LONGEST_SETTING}
+        settings = {
+            key: value for key, value in given.items() if len(str(value)) < _LONGEST_SETTING
+        }
         sizes = list(dict.fromkeys(problem.s for problem in self.problems))
         settings |= used | {
             "s": sizes if len(sizes) > 1 else sizes[0],
@@ -197,12 +229,18 @@ class Session:
 
 
 def _method_identity(option: Option) -> dict[str, Any]:
-    given = {key: getattr(option.settings, key) for key in METHOD_KEYS if key not in ("options", "variants")}
+    given = {
+        key: getattr(option.settings, key)
+        for key in METHOD_KEYS
+        if key not in ("options", "variants")
+    }
     return {"kind": option.kind} | {key: value for key, value in given.items() if value is not None}
 
 
 def _usable_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
     if cores <= 2:
         return cores
     import loky  # slow to import, but it knows a container's quota

@@ -1,5 +1,6 @@
 """How many points and replicates a run gets, and how many its pilot may use."""
 
+import math
 import secrets
 from typing import NamedTuple
 
@@ -31,7 +32,9 @@ def requested_span(settings: Settings) -> tuple[tuple[int, int] | None, list[Not
         return settings.m, []
     low, high = ((n - 1).bit_length() for n in settings.n)
     notices = [
-        Notice("n_rounded", f"n = {n} was rounded up to {1 << m}: nets are balanced at powers of two.")
+        Notice(
+            "n_rounded", f"n = {n} was rounded up to {1 << m}: nets are balanced at powers of two."
+        )
         for n, m in dict(zip(settings.n, (low, high), strict=True)).items()
         if n != 1 << m
     ]
@@ -42,9 +45,16 @@ def fit(points: int, replicates: int | None) -> Size:
     """The largest run within `points`. If free to, it takes 12 to 23 replicates to use them all."""
     least = replicates or min(_FEWEST_FITTED_REPLICATES, max(points, 2))
     if points < least:
-        raise UsageError(f"the budget is too small for {least} replicates and the checks. Raise it.")
+        raise UsageError(
+            f"the budget is too small for {least} replicates and the checks. Raise it."
+        )
     m = min((points // least).bit_length() - 1, MAX_M)
     return Size(replicates or min(points >> m, 2 * least - 1), m)
+
+
+def spare_evaluations(budget: int | None) -> float:
+    """Set aside for timing f and checking threads, so that no size depends on the clock."""
+    return math.inf if budget is None else budget // 128
 
 
 def pilot_allowance(final_points: int) -> int:

@@ -7,7 +7,11 @@ from .flags import Format, Output, Plot, Target, keywords, with_settings
 
 @with_settings("compare")
 def command(
-    target: Target = None, format: Format = None, output: Output = None, plot: Plot = None, **flags: Any
+    target: Target = None,
+    format: Format = None,
+    output: Output = None,
+    plot: Plot = None,
+    **flags: Any,
 ) -> None:
     """RMSE by sample size for several options, with fitted rates.
 

@@ -32,7 +32,8 @@ class Delivery:
         default_format: str = "table",
     ) -> None:
         self._output, self._plot, self._spec = (
-            None if name is None else Path(name) for name in (None if output == "-" else output, plot, spec)
+            None if name is None else Path(name)
+            for name in (None if output == "-" else output, plot, spec)
         )
         self._format = _choose_format(format, self._output, default_format)
         for path in filter(None, (self._output, self._spec)):
@@ -41,7 +42,10 @@ class Delivery:
             check_plot(self._plot)
 
     def run(
-        self, target: str | None, given: Table, compute: Callable[[Progress | None], Report | Points]
+        self,
+        target: str | None,
+        given: Table,
+        compute: Callable[[Progress | None], Report | Points],
     ) -> None:
         self._check_distinct(target, given.get("checkpoint"), given.get("cov"))
         with reserved_stdout() as stdout:
@@ -68,7 +72,9 @@ class Delivery:
         taken = {os.path.realpath(name) for name in inputs if name}
         for path in filter(None, (self._output, self._plot, self._spec)):
             if os.path.realpath(path) in taken:
-                raise UsageError(f"{path} is given twice, and would be overwritten. Use another name.")
+                raise UsageError(
+                    f"{path} is given twice, and would be overwritten. Use another name."
+                )
             taken.add(os.path.realpath(path))
 
     def _write(self, content: Report | Points, stdout: TextIO) -> None:
@@ -110,5 +116,7 @@ def _choose_format(name: str | None, output: Path | None, default: str) -> str:
         return default
     by_extension = {ending: name for name, endings in formats.FORMATS.items() for ending in endings}
     if output.suffix.lower() not in by_extension:
-        raise UsageError(f"no format ends in {output.suffix}. Use {', '.join(by_extension)}, or give --format.")
+        raise UsageError(
+            f"no format ends in {output.suffix}. Use {', '.join(by_extension)}, or give --format."
+        )
     return by_extension[output.suffix.lower()]

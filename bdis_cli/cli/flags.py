@@ -36,18 +36,24 @@ def _complete_target(incomplete: str) -> list[str]:
 
 
 def target_argument(help: str, metavar: str = "TARGET") -> Any:
-    return typer.Argument(metavar=metavar, help=help, autocompletion=_complete_target, show_default=False)
+    return typer.Argument(
+        metavar=metavar, help=help, autocompletion=_complete_target, show_default=False
+    )
 
 
 def output_option(name: str, metavar: str, help: str, **more: Any) -> Any:
     return typer.Option(name, metavar=metavar, help=help, rich_help_panel="Output", **more)
 
 
-TARGET_HELP = "spec.toml, model.py, model.py:name, package.module:name, a built-in, or - for a spec."
+TARGET_HELP = (
+    "spec.toml, model.py, model.py:name, package.module:name, a built-in, or - for a spec."
+)
 Target = Annotated[str | None, target_argument(TARGET_HELP)]
 Format = Annotated[
     str | None,
-    output_option("--format", "NAME", f"{', '.join(FORMATS)}.", autocompletion=lambda: list(FORMATS)),
+    output_option(
+        "--format", "NAME", f"{', '.join(FORMATS)}.", autocompletion=lambda: list(FORMATS)
+    ),
 ]
 Output = Annotated[
     str | None, output_option("--output", "FILE", "Write here; the extension sets the format.")

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 from .flags import Format, Output, Plot, Target, keywords, output_option, with_settings
 
 SaveSpec = Annotated[
-    str | None, output_option("--save-spec", "FILE", "Write a spec that repeats the run without a pilot.")
+    str | None,
+    output_option("--save-spec", "FILE", "Write a spec that repeats the run without a pilot."),
 ]
 
 

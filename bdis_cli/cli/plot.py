@@ -8,9 +8,12 @@ import typer
 
 def command(
     results: Annotated[
-        str, typer.Argument(metavar="RESULTS", help="Any run's JSON or compare's CSV: a file, or -.")
+        str,
+        typer.Argument(metavar="RESULTS", help="Any run's JSON or compare's CSV: a file, or -."),
     ],
-    picture: Annotated[str, typer.Argument(metavar="FILE", help="The .png, .svg or .pdf to write.")],
+    picture: Annotated[
+        str, typer.Argument(metavar="FILE", help="The .png, .svg or .pdf to write.")
+    ],
 ) -> None:
     """Draw saved results, without computing them again.
 

@@ -6,13 +6,19 @@ from .flags import Format, Output, Plot, keywords, target_argument, with_setting
 
 Source = Annotated[
     str | None,
-    target_argument("A TARGET as for compare, or compare's CSV or JSON: a file, or -.", "TARGET|RESULTS"),
+    target_argument(
+        "A TARGET as for compare, or compare's CSV or JSON: a file, or -.", "TARGET|RESULTS"
+    ),
 ]
 
 
 @with_settings("rate")
 def command(
-    target: Source = None, format: Format = None, output: Output = None, plot: Plot = None, **flags: Any
+    target: Source = None,
+    format: Format = None,
+    output: Output = None,
+    plot: Plot = None,
+    **flags: Any,
 ) -> None:
     """Convergence exponents, from a fresh run or from saved results.
 

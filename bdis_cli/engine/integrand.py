@@ -37,7 +37,9 @@ class Integrand:
         except IntegrandError:
             raise
         except ShapeError as error:
-            raise IntegrandError(f"the integrand changed its ways during the run: {error}.") from None
+            raise IntegrandError(
+                f"the integrand changed its ways during the run: {error}."
+            ) from None
         except (Exception, SystemExit) as error:
             raise RaisedError(f"the integrand raised {describe_exception(error)}") from error
         if self.is_complex:
@@ -62,7 +64,9 @@ class Integrand:
             if x.shape[1] == 1 and excused[0]:
                 return np.full((self.outputs, 1), np.nan)
             if x.shape[1] == 1:
-                raise IntegrandError(f"{error}\n  at {describe_point(x[:, 0])}") from error.__cause__
+                raise IntegrandError(
+                    f"{error}\n  at {describe_point(x[:, 0])}"
+                ) from error.__cause__
             if not excused.any() and self.layout != "point":
                 raise
         half = x.shape[1] // 2

@@ -35,7 +35,11 @@ def _numbers(returned: Any) -> Values:
 def _by_output(returned: Any, n: int, points_first: bool) -> Values:
     if isinstance(returned, Mapping):
         returned = tuple(returned.values())
-    elif isinstance(returned, list) and returned and np.shape(returned[0]) == (n,) != (len(returned),):
+    elif (
+        isinstance(returned, list)
+        and returned
+        and np.shape(returned[0]) == (n,) != (len(returned),)
+    ):
         returned = tuple(returned)
     if isinstance(returned, tuple) and returned:
         parts = [_numbers(part) for part in returned]

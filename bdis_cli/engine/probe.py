@@ -1,6 +1,7 @@
 """Find out how to call a function by calling it on a few points and cross-checking the rows."""
 
 import contextlib
+import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -34,7 +35,8 @@ class Findings:
     keys: tuple[str, ...]  # of the dict that the function returns, if it does
     sample: Floats  # values at fixed points: a fingerprint of the function
     seconds_per_point: float  # an upper bound
-    evaluations: int
+    evaluations: int  # to find the layout
+    timing_evaluations: int  # these vary from run to run
     notices: tuple[Notice, ...]
 
 
@@ -94,8 +96,9 @@ def probe(
     layout: str | None = None,
     batch: int | None = None,
     thread_safe: bool | None = None,
+    spare_evaluations: float = math.inf,
 ) -> Findings:
-    """Whatever is given as a keyword is taken on trust."""
+    """A layout, batch or thread_safe that is given is taken on trust."""
     normals = np.random.Generator(np.random.PCG64(0)).standard_normal
 
     def points(n: int) -> Floats:
@@ -119,17 +122,25 @@ def probe(
     outputs = len(values) * (1 + is_complex)
     _check_outputs(outputs, is_complex, scale)
     most = min(block_size(s), power_of_two_below(2**20 // outputs))
-    seconds_per_point, size = watched.seconds / 2, most
+    seconds_per_point, size, evaluations = watched.seconds / 2, most, watched.evaluations
     if layout == "point":
         size = power_of_two_below(min(most, 0.02 / max(seconds_per_point, 1e-9)))
     elif batch is None and seconds_per_point * most > _LONGEST_CALL:
         with contextlib.suppress(Exception, SystemExit):  # the run itself will report a failure
-            size, seconds_per_point = _time_batches(watched, layout, points(most))
+            size, seconds_per_point = _time_batches(
+                watched, layout, points(most), spare_evaluations
+            )
     size = size if batch is None else min(power_of_two_below(batch), most)
     integrand = Integrand(function, layout, outputs, is_complex, scale, size, thread_safe)
     sample = np.concatenate([values[:, :2].real, values[:, :2].imag]).ravel()
     return Findings(
-        integrand, watched.keys, sample, seconds_per_point, watched.evaluations, tuple(notices)
+        integrand,
+        watched.keys,
+        sample,
+        seconds_per_point,
+        evaluations,
+        watched.evaluations - evaluations,
+        tuple(notices),
     )
 
 
@@ -224,16 +235,20 @@ def _check_outputs(outputs: int, is_complex: bool, scale: Scale) -> None:
         )
 
 
-def _time_batches(watched: _Watched, layout: str, x: Floats) -> tuple[int, float]:
+def _time_batches(watched: _Watched, layout: str, x: Floats, spare: float) -> tuple[int, float]:
     """The batch for a slow function. Steps are coarse, so that one machine keeps to one choice."""
     most = x.shape[1]
-    for_several = watched.seconds
+    for_several, last = watched.seconds, watched.evaluations + spare
+    if spare < 1:
+        return (1 if for_several > _LONGEST_CALL / 8 else 8), for_several / 2
     watched.call(layout, x[:, :1])
     size, seconds, mostly_overhead = 1, watched.seconds, watched.seconds > 0.75 * for_several
     while size < most and (mostly_overhead or 8 * seconds < 2 * _LONGEST_CALL):
         if seconds / size * most < _LONGEST_CALL:
             return most, seconds / size
-        size = min(8 * size, most)
+        size, smaller = min(8 * size, most), size
+        if watched.evaluations + size > last:
+            return size, seconds / smaller
         watched.call(layout, x[:, :size])
         mostly_overhead, seconds = watched.seconds < 2 * seconds, watched.seconds
     return size, seconds / size

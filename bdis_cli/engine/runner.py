@@ -28,7 +28,9 @@ class Series(NamedTuple):
     m: int
 
 
-def grow(pool: Pool, ledger: Ledger, wanted: Sequence[Series], on_block: Callable[[], None]) -> None:
+def grow(
+    pool: Pool, ledger: Ledger, wanted: Sequence[Series], on_block: Callable[[], None]
+) -> None:
     """All replicates grow in step, so that an interrupted run has whole nets of one size."""
     names = {series.sampler: series.name for series in wanted}
     pool.expect(sum(_missing_points(ledger, series) for series in wanted))

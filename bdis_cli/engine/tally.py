@@ -21,13 +21,16 @@ class Tally:
     absolute: Floats  # (rows,), the sum of |terms|
     largest: Floats  # (rows, LARGEST_KEPT) of |terms|, falling
     prefixes: Floats  # (rows, k + 1), the sums of the first 1, 2, 4, ..., 2^k terms
+    deepest: Floats  # (outputs,), the log of the largest |term| whose weight is close to underflow
     dropped: int = 0  # points of negligible weight where f was not finite
     dropped_weight: float = 0.0  # the largest of their weights
 
     @classmethod
-    def of(cls, log_sizes: Floats, factors: Floats, dropped_weights: list[float]) -> "Tally":
+    def of(
+        cls, log_sizes: Floats, factors: Floats, deepest: Floats, dropped_weights: list[float]
+    ) -> "Tally":
         sums = calls.tally(log_sizes, factors)
-        return cls(*sums, len(dropped_weights), max(dropped_weights, default=0.0))
+        return cls(*sums, deepest, len(dropped_weights), max(dropped_weights, default=0.0))
 
     @property
     def m(self) -> int:
@@ -56,6 +59,7 @@ class Tally:
             absolute,
             largest[:, : -self.largest.shape[1] - 1 : -1],
             np.concatenate([prefixes, total], axis=1),
+            np.maximum(self.deepest, right.deepest),
             self.dropped + right.dropped,
             max(self.dropped_weight, right.dropped_weight),
         )

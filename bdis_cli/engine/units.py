@@ -16,6 +16,7 @@ from .tally import Blocks, Tally
 NEGLIGIBLE_WEIGHT = 1e-12
 # Below these log weights f is not called. On a log scale, f can make up for an underflowed weight.
 _ZERO_WEIGHT = {"plain": -745.0, "log": -1e6, "ratio": -1e6}
+_DEEP_WEIGHT, _NO_TERM = -300.0, -1e300
 
 
 class Unit(NamedTuple):
@@ -29,11 +30,14 @@ class Terms(NamedTuple):
 
     log_sizes: Floats
     factors: Floats
+    deepest: Floats  # (outputs,): log of the largest term whose weight is close to underflow
     dropped_weights: list[float]
 
 
 def sum_unit(integrand: Integrand, sampler: Sampler, unit: Unit) -> Tally:
-    chunk = min(unit.size, max(integrand.batch, power_of_two_below(2**16 // (integrand.outputs + 1))))
+    chunk = min(
+        unit.size, max(integrand.batch, power_of_two_below(2**16 // (integrand.outputs + 1)))
+    )
     blocks = Blocks()
     for start in range(unit.start, unit.start + unit.size, chunk):
         terms = unit_terms(integrand, sampler, Unit(unit.replicate, start, chunk))
@@ -44,7 +48,7 @@ def sum_unit(integrand: Integrand, sampler: Sampler, unit: Unit) -> Tally:
 def unit_terms(integrand: Integrand, sampler: Sampler, unit: Unit, lenient: bool = False) -> Terms:
     """Every term of a unit. If `lenient`, a non-finite value is dropped whatever its weight."""
     shape = (integrand.outputs + 1, unit.size)
-    terms = Terms(np.empty(shape), np.ones(shape), [])
+    terms = Terms(np.empty(shape), np.ones(shape), np.full(integrand.outputs, _NO_TERM), [])
     size = min(integrand.batch, unit.size)
     for offset in range(0, unit.size, size):
 
@@ -56,6 +60,11 @@ def unit_terms(integrand: Integrand, sampler: Sampler, unit: Unit, lenient: bool
         log_size, terms.factors[:-1, part] = integrand.split(values)
         np.add(log_size, batch.log_weight, out=terms.log_sizes[:-1, part])
         terms.log_sizes[-1, part] = batch.log_transport
+        if integrand.scale == "plain" and batch.log_weight.min() < _DEEP_WEIGHT:
+            deep = np.flatnonzero(sampler.relative_log_weight(batch) < _DEEP_WEIGHT)
+            with np.errstate(divide="ignore"):
+                logs = np.log(np.abs(values[:, deep])) + batch.log_weight[deep]
+            np.fmax(terms.deepest, logs.max(axis=1, initial=_NO_TERM), out=terms.deepest)
     return terms
 
 

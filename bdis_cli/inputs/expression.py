@@ -46,7 +46,9 @@ class Formulas:
         for tree in (_parse(str(text)) for text in texts):
             is_list = isinstance(tree, ast.Tuple | ast.List) and not named
             self.trees += tree.elts if is_list and tree.elts else [tree]  # type: ignore[attr-defined]
-        self.words = {n.id for tree in self.trees for n in ast.walk(tree) if isinstance(n, ast.Name)}
+        self.words = {
+            n.id for tree in self.trees for n in ast.walk(tree) if isinstance(n, ast.Name)
+        }
 
     @property
     def dimension(self) -> int | None:
@@ -54,7 +56,9 @@ class Formulas:
         calls = (n for tree in self.trees for n in ast.walk(tree) if isinstance(n, ast.Call))
         if any(getattr(c.func, "id", "") in REDUCTIONS and len(c.args) == 1 for c in calls):
             return None
-        return max([1, *(int(found[1]) for found in map(_COORDINATE.fullmatch, self.words) if found)])
+        return max(
+            [1, *(int(found[1]) for found in map(_COORDINATE.fullmatch, self.words) if found)]
+        )
 
 
 class Expression:
@@ -198,14 +202,18 @@ class _Compiler:
             raise UsageError("& and | bind tighter than comparisons. Write `and` and `or` instead.")
         terms = [self._term(side) for side in sides]
         tests = zip(ops, terms, terms[1:], strict=False)
-        return self._fold(np.multiply, [self._apply(OPERATORS[type(op)], a, b) for op, a, b in tests])
+        return self._fold(
+            np.multiply, [self._apply(OPERATORS[type(op)], a, b) for op, a, b in tests]
+        )
 
     def _name(self, name: str) -> _Term:
         if name in self._names:
             return self._names[name]
         if found := _COORDINATE.fullmatch(name):
             if not 1 <= (index := int(found[1])) <= self._s:
-                raise UsageError(f"the formula uses {name}, but coordinates run from x1 to x{self._s}.")
+                raise UsageError(
+                    f"the formula uses {name}, but coordinates run from x1 to x{self._s}."
+                )
             return _Term([_Step(lambda x: x[index - 1], 0)], False)
         raise UsageError(
             f"the formula uses the unknown name {excerpt(name)}. If it is a parameter, give "
@@ -215,13 +223,17 @@ class _Compiler:
     def _call(self, name: str, nodes: list[ast.expr]) -> _Term:
         known = FUNCTIONS.keys() | REDUCTIONS.keys() | SCANS.keys()
         if name not in known:
-            raise UsageError(f"a formula cannot call {excerpt(name)}; {suggest(name, sorted(known))}")
+            raise UsageError(
+                f"a formula cannot call {excerpt(name)}; {suggest(name, sorted(known))}"
+            )
         arguments = [self._term(node) for node in nodes]
         if name in ("max", "min") and len(arguments) > 1:
             return self._fold(FUNCTIONS[name + "imum"][0], arguments)
         operation, arity = FUNCTIONS.get(name) or ((REDUCTIONS | SCANS)[name], 1)
         if len(arguments) != arity:
-            raise UsageError(f"{name} takes {arity} argument(s), and the formula gives {len(nodes)}.")
+            raise UsageError(
+                f"{name} takes {arity} argument(s), and the formula gives {len(nodes)}."
+            )
         if name in FUNCTIONS:
             return self._apply(operation, *arguments)
         if not arguments[0].per_coordinate:

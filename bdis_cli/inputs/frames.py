@@ -58,7 +58,9 @@ def _scale(given: Floats, s: int) -> Floats:
 def _rotation(given: Floats, s: int) -> Floats:
     columns = given if given.ndim == 2 else given.reshape(-1, 1)
     if len(columns) != s or columns.shape[1] > s:
-        raise UsageError(f"rotation has shape {given.shape}; it needs s = {s} rows and at most s columns.")
+        raise UsageError(
+            f"rotation has shape {given.shape}; it needs s = {s} rows and at most s columns."
+        )
     if not np.allclose(columns.T @ columns, np.eye(columns.shape[1]), rtol=0, atol=1e-6):
         raise UsageError("the columns of rotation are not orthonormal. Give them to more digits.")
     return columns

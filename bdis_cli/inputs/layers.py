@@ -47,7 +47,9 @@ def read_layer(given: Mapping[str, Any], where: Callable[[str], str] = lambda ke
         except ValueError as error:
             raise UsageError(f"{where(key)}{key} {str(error).rstrip('.')}" + _stop(error)) from None
     for name in layer:
-        if clash := [rival for rival in _rivals(name, layer) if layer.get(rival, False) is not False]:
+        if clash := [
+            rival for rival in _rivals(name, layer) if layer.get(rival, False) is not False
+        ]:
             raise UsageError(f"{where(name)}give either {name} or {clash[0]}, not both.")
     return layer
 
@@ -55,7 +57,10 @@ def read_layer(given: Mapping[str, Any], where: Callable[[str], str] = lambda ke
 def override(weaker: Table, stronger: Table) -> Table:
     outdated = {rival for name in stronger for rival in _rivals(name, stronger)}
     measure = str(stronger.get("distribution", "")).lower()
-    if "marginals" in stronger or measure not in ("", str(weaker.get("distribution", "normal")).lower()):
+    if "marginals" in stronger or measure not in (
+        "",
+        str(weaker.get("distribution", "normal")).lower(),
+    ):
         outdated.update(MEASURE_KEYS)
     if "budget" in stronger:
         outdated.update(("m", "n"))
@@ -65,7 +70,9 @@ def override(weaker: Table, stronger: Table) -> Table:
             merged[name] = weaker[name] | stronger[name]
     if "sweep" in merged:
         pinned = stronger.get("params", {}).keys() - stronger.get("sweep", {}).keys()
-        merged["sweep"] = {key: value for key, value in merged["sweep"].items() if key not in pinned}
+        merged["sweep"] = {
+            key: value for key, value in merged["sweep"].items() if key not in pinned
+        }
     return merged
 
 

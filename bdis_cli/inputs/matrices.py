@@ -53,7 +53,9 @@ def square(array: Floats, key: str, s: int) -> Floats:
 
 def check_dense(s: int, what: str) -> None:
     if s > MAX_DENSE_DIMENSION:
-        raise UsageError(f"{what} needs an s x s matrix, and s is limited to {MAX_DENSE_DIMENSION}.")
+        raise UsageError(
+            f"{what} needs an s x s matrix, and s is limited to {MAX_DENSE_DIMENSION}."
+        )
 
 
 def _load_npy(name: str) -> Any:
@@ -82,7 +84,9 @@ def _load_csv(name: str) -> list[list[float]]:
     def is_number(cell: str) -> bool:
         return re.match(r"[-+\u2212']?[.,]?\d|nan$|-?inf$", cell, re.IGNORECASE) is not None
 
-    lines = lines[next((i for i, (_, cells) in enumerate(lines) if is_number(cells[-1])), len(lines)) :]
+    lines = lines[
+        next((i for i, (_, cells) in enumerate(lines) if is_number(cells[-1])), len(lines)) :
+    ]
     labelled = all(not is_number(cells[0]) for _, cells in lines)
     rows: list[list[float]] = []
     for number, cells in lines:

@@ -48,7 +48,9 @@ class MeasureRecipe:
         }
         self._groups = [] if settings.marginals is None else _read_groups(settings.marginals)
         if self._name not in (*_KEYS_OF, "marginals"):
-            self._groups = [(_marginal(settings.distribution, settings.distribution_params or {}), 0)]
+            self._groups = [
+                (_marginal(settings.distribution, settings.distribution_params or {}), 0)
+            ]
 
     @property
     def dimension(self) -> int | None:
@@ -123,7 +125,9 @@ def _name_of(distribution: Any) -> str:
 
 def _read_groups(entries: Any) -> list[tuple[Marginal, int]]:
     if not isinstance(entries, list | tuple) or not entries:
-        raise UsageError('marginals must be a list such as [{ distribution = "t", params = {...} }].')
+        raise UsageError(
+            'marginals must be a list such as [{ distribution = "t", params = {...} }].'
+        )
     groups = []
     for position, entry in enumerate(entries, 1):
         given = entry if isinstance(entry, Mapping) else {"distribution": entry}
@@ -131,7 +135,9 @@ def _read_groups(entries: Any) -> list[tuple[Marginal, int]]:
         known = ("distribution", "params", "count", "mean", "sd")
         try:
             if unknown := [key for key in keys if key not in known]:
-                raise ValueError(f"has the unknown key {unknown[0]!r}; {suggest(unknown[0], known)}")
+                raise ValueError(
+                    f"has the unknown key {unknown[0]!r}; {suggest(unknown[0], known)}"
+                )
             count = values.integer_in(1, MAX_DIMENSION)(keys.pop("count", 1))
             params = values.table(keys.pop("params", {}))
         except ValueError as error:
@@ -154,7 +160,9 @@ def _marginal(distribution: Any, params: Table) -> Marginal:
         raise UsageError(f"{name} is discrete, and bdis needs a continuous distribution.")
     if not isinstance(family, stats.rv_continuous):
         known = [key for key, item in vars(stats).items() if isinstance(item, stats.rv_continuous)]
-        raise UsageError(f"unknown distribution {excerpt(name)}; {suggest(name, [*_KEYS_OF, *known])}")
+        raise UsageError(
+            f"unknown distribution {excerpt(name)}; {suggest(name, [*_KEYS_OF, *known])}"
+        )
     shapes = (family.shapes or "").replace(",", " ").split()
     numbers = {}
     for key, value in params.items():

@@ -22,7 +22,13 @@ from .settings import METHOD_KEYS, OPTIONS, Settings, Table
 
 _DAMPING_KEYS = {"theta0", "decay", "theta", "rho", "q"}
 _PRESET_DECAYS = {"1": 0.0, "2": 2.0, "6": 2.0, "7": 4.0, "8": 6.0}
-_SYNONYMS = {"3": "mobius", "4": "truncation", "5": "inversion", "moebius": "mobius", "möbius": "mobius"}
+_SYNONYMS = {
+    "3": "mobius",
+    "4": "truncation",
+    "5": "inversion",
+    "moebius": "mobius",
+    "möbius": "mobius",
+}
 
 
 @dataclass(frozen=True)
@@ -53,7 +59,9 @@ class Option:
         if isinstance(measure, Marginals) and not transport.uses_quantile:
             self._check_covers(measure)
         points = settings.points or "sobol"
-        return Method(transport, points, _order(settings, s + radial), frame, settings.dither or 0.0, radial)
+        return Method(
+            transport, points, _order(settings, s + radial), frame, settings.dither or 0.0, radial
+        )
 
     def predicted_rate(self, growth: float | None, rho: float | None) -> float | None:
         growth, rho = self._growth(growth), self.settings.rho or rho
@@ -114,14 +122,18 @@ def read_options(request: Request, default: tuple[str, ...]) -> list[Option]:
     labels = settings.options or tuple(variants)
     if not labels:
         implied = _implied_option(layer)
-        labels = (implied,) if implied and len(default) == 1 else (*default, *filter(None, [implied]))
+        labels = (
+            (implied,) if implied and len(default) == 1 else (*default, *filter(None, [implied]))
+        )
     options = [_read_option(label, variants, layer) for label in labels]
     # A weaker layer's keys may be meant for an option that a flag has replaced.
     checked = request.flags if "options" in request.flags else layer
     kinds = {option.kind for option in options}
     for keys, kind in ((_DAMPING_KEYS - {"rho"}, "damping"), ({"half_width"}, "truncation")):
         if (idle := sorted(keys & checked.keys())) and kind not in kinds:
-            raise UsageError(f"{idle[0]} has no effect on option {', '.join(labels)}. Use option {kind}.")
+            raise UsageError(
+                f"{idle[0]} has no effect on option {', '.join(labels)}. Use option {kind}."
+            )
     return options
 
 
@@ -135,7 +147,11 @@ def method_settings(method: Method) -> Table:
         keys |= {"option": "truncation", "half_width": transport.half_width}
     order = None if method.order is None else (method.order + 1).tolist()
     optional = {"order": order, "dither": method.dither, "radial": method.radial}
-    return keys | {key: value for key, value in optional.items() if value} | frame_settings(method.frame)
+    return (
+        keys
+        | {key: value for key, value in optional.items() if value}
+        | frame_settings(method.frame)
+    )
 
 
 def option_from(keys: Table, label: str) -> Option:

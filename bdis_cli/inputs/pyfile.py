@@ -31,11 +31,16 @@ class PythonFile:
         self.module.__file__ = str(self.path)
         sys.modules[self.module.__name__] = self.module  # dataclasses look their module up
         try:
-            exec(compile(self._source(), str(self.path), "exec", dont_inherit=True), vars(self.module))
+            exec(
+                compile(self._source(), str(self.path), "exec", dont_inherit=True),
+                vars(self.module),
+            )
         except UsageError:
             raise
         except (Exception, SystemExit) as error:
-            raise IntegrandError(f"loading {path.name} raised {describe_exception(error)}") from error
+            raise IntegrandError(
+                f"loading {path.name} raised {describe_exception(error)}"
+            ) from error
         finally:
             self._siblings()
 
@@ -84,7 +89,9 @@ class FileFunction:
         return _unpack, (str(self._file.path), self._file.sources(), self._name, self._params)
 
 
-def _unpack(origin: str, sources: dict[str, bytes], name: str, params: dict[str, Any]) -> FileFunction:
+def _unpack(
+    origin: str, sources: dict[str, bytes], name: str, params: dict[str, Any]
+) -> FileFunction:
     folder = Path(origin).parent
     paths = {folder / relative: content for relative, content in sources.items()}
     # In place where the disk is shared, so that data files beside it are found.

@@ -11,7 +11,14 @@ from ..errors import Notice, UsageError, excerpt
 from . import catalogue
 from .layers import override, read_layer
 from .settings import DECLARATIONS, MEASURE_KEYS, Settings, Table
-from .sources import CallableSource, ExpressionSource, FileSource, ServerSource, Source, module_source
+from .sources import (
+    CallableSource,
+    ExpressionSource,
+    FileSource,
+    ServerSource,
+    Source,
+    module_source,
+)
 from .spec import parse_spec
 from .text import display_name, read_text
 
@@ -52,7 +59,9 @@ def resolve(target: Target | SpecText, keywords: Mapping[str, Any], command: str
     if (source or (spec and not is_spec)) and flags.keys() & _SOURCE_KEYS:
         raise UsageError("give either a TARGET or --expr, not both.")
     if flags.keys() & _SOURCE_KEYS:  # what the spec says of its own integrand no longer holds
-        spec = {k: v for k, v in spec.items() if k not in ("exact", "params", "function", "outputs")}
+        spec = {
+            k: v for k, v in spec.items() if k not in ("exact", "params", "function", "outputs")
+        }
     given = override(spec, flags)
     source = source or _load_source(Settings(**given))
     if source is None and command != "points":
@@ -80,9 +89,15 @@ def _read_target(target: Target | SpecText) -> tuple[Source | None, Table, bool]
         folder = Path() if target.source == "-" else Path(target.source).parent
         return None, parse_spec(target.text, display_name(target.source), folder), True
     if callable(target):
-        return CallableSource(target, getattr(target, "__name__", type(target).__name__), {}), {}, False
+        return (
+            CallableSource(target, getattr(target, "__name__", type(target).__name__), {}),
+            {},
+            False,
+        )
     if not isinstance(target, str | os.PathLike):
-        raise UsageError(f"the integrand must be a function, a path or a name, not {excerpt(target)}.")
+        raise UsageError(
+            f"the integrand must be a function, a path or a name, not {excerpt(target)}."
+        )
     name = os.fspath(target)
     home, _, function = name.rpartition(":")
     if home.lower().endswith(".py"):
@@ -94,7 +109,9 @@ def _read_target(target: Target | SpecText) -> tuple[Source | None, Table, bool]
             return None, {"file": name}, False
         return _read_target(SpecText(read_text(name), name))
     if re.search(r"[./\\]", name):
-        raise UsageError(f"there is no file {excerpt(name, 200)}. Check the path; formulas go in --expr.")
+        raise UsageError(
+            f"there is no file {excerpt(name, 200)}. Check the path; formulas go in --expr."
+        )
     path = catalogue.find_builtin(name)
     if path.suffix == ".py":
         return None, {"builtin": path.stem}, False

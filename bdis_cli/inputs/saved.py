@@ -34,7 +34,11 @@ def looks_like_spec(text: str) -> bool:
 def parse_results(text: str, name: str) -> Saved:
     if not text.strip():
         raise UsageError(f"{name} is empty. Pipe in `bdis compare --format csv`, or name a file.")
-    saved = _parse_json(text, name) if text.lstrip()[0] in "{[" else Saved("compare", _parse_csv(text, name))
+    saved = (
+        _parse_json(text, name)
+        if text.lstrip()[0] in "{["
+        else Saved("compare", _parse_csv(text, name))
+    )
     if not saved.rows:
         raise UsageError(f"{name} holds no results.")
     return saved
@@ -48,9 +52,13 @@ def _parse_json(text: str, name: str) -> Saved:
     except (RecursionError, ValueError):
         raise UsageError(f"{name} nests too deeply, or has a number that is too long.") from None
     if not isinstance(document, dict) or not isinstance(document.get("results"), list):
-        raise UsageError(f'{name} has no "results" list. Write it with `bdis compare --format json`.')
+        raise UsageError(
+            f'{name} has no "results" list. Write it with `bdis compare --format json`.'
+        )
     if str(document.get("schema", SCHEMA)).removesuffix(".0") != str(SCHEMA):
-        raise UsageError(f"{name} has schema {excerpt(document['schema'])}; upgrade bdis to read it.")
+        raise UsageError(
+            f"{name} has schema {excerpt(document['schema'])}; upgrade bdis to read it."
+        )
 
     def rows(key: str) -> list[Row]:
         entries = enumerate(document.get(key) or [], 1)
@@ -59,7 +67,9 @@ def _parse_json(text: str, name: str) -> Saved:
     try:
         return Saved(
             str(document.get("command", "compare")),
-            _without_repeats([(f"{name}, entry {i}", row) for i, row in enumerate(rows("results"), 1)]),
+            _without_repeats(
+                [(f"{name}, entry {i}", row) for i, row in enumerate(rows("results"), 1)]
+            ),
             [_rate(entry) for entry in document.get("rates") or []],
             rows("history"),
             dict(document.get("settings") or {}),
@@ -84,7 +94,9 @@ def _parse_csv(text: str, name: str) -> list[Row]:
             if "rmse" in header and {"n", "m"} & set(header):
                 if twice := [key for key in columns(Row) if header.count(key) > 1]:
                     raise UsageError(f"{name}, line {number}: two columns are called {twice[0]}.")
-                return _csv_rows(header, [line for line in lines[position + 1 :] if line[1] != cells], name)
+                return _csv_rows(
+                    header, [line for line in lines[position + 1 :] if line[1] != cells], name
+                )
     raise UsageError(
         f"{name} has no header with the columns n and rmse. Write it with `bdis compare --format csv`."
     )
@@ -144,7 +156,9 @@ def _row(entry: dict[str, Any], mark: str, where: str) -> Row:
         raise UsageError(f"{where}: n is missing or 0. Fill it in, or remove the line.")
     elif n and m is None:
         content["m"] = round(math.log2(n))
-    estimates = (math.nan if x is None else float(x) for x in entry.get("replicate_estimates") or ())
+    estimates = (
+        math.nan if x is None else float(x) for x in entry.get("replicate_estimates") or ()
+    )
     return Row(**content, replicate_estimates=tuple(estimates))
 
 

@@ -33,7 +33,9 @@ def _setting(
 
 
 def _option_name(value: Any) -> str:
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
+    return (
+        str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
+    )
 
 
 def _point_set(value: Any) -> str:

@@ -38,12 +38,18 @@ class Source(Protocol):
 class CallableSource:
     """A Python function, with the module that may hold its declarations."""
 
-    def __init__(self, function: Callable[..., Any], label: str, namespace: Mapping[str, Any]) -> None:
+    def __init__(
+        self, function: Callable[..., Any], label: str, namespace: Mapping[str, Any]
+    ) -> None:
         self.label, self._function, self._namespace = label, function, namespace
 
     def defaults(self) -> Table:
         """A name with a value of another kind is the user's own, such as `from math import log`."""
-        kinds: dict[str, type | tuple[type, ...]] = {"s": int, "outputs": (list, tuple), "layout": str}
+        kinds: dict[str, type | tuple[type, ...]] = {
+            "s": int,
+            "outputs": (list, tuple),
+            "layout": str,
+        }
         kinds |= dict.fromkeys(("log", "ratio", "thread_safe"), bool)
         given = {key: self._namespace.get(key) for key in kinds}
         layer = {key: value for key, value in given.items() if isinstance(value, kinds[key])}
@@ -133,7 +139,9 @@ def module_source(module_name: str, function: str | None) -> CallableSource:
             raise UsageError(
                 f"there is no module {module_name!r}. Install it, or give the path of a .py file."
             ) from None
-        raise IntegrandError(f"importing {module_name} raised {describe_exception(error)}") from error
+        raise IntegrandError(
+            f"importing {module_name} raised {describe_exception(error)}"
+        ) from error
     name = _pick_function(vars(module), function, module_name)
     return CallableSource(vars(module)[name], f"{module_name}:{name}", vars(module))
 
@@ -145,7 +153,12 @@ class ExpressionSource:
 
     def defaults(self) -> Table:
         formulas = self._formulas
-        return {"s": formulas.dimension, "outputs": formulas.names, "layout": "rows", "thread_safe": True}
+        return {
+            "s": formulas.dimension,
+            "outputs": formulas.names,
+            "layout": "rows",
+            "thread_safe": True,
+        }
 
     def bind(self, s: int, params: Table) -> Function:
         return Expression(self._formulas.expr, s, params)
@@ -162,11 +175,17 @@ class ServerSource:
         from .umbridge_model import UmbridgeModel
 
         if settings.url is None or settings.model is None:
-            raise UsageError('a UM-Bridge integrand needs both url and model, as in model = "forward".')
+            raise UsageError(
+                'a UM-Bridge integrand needs both url and model, as in model = "forward".'
+            )
         self.label, self._params = settings.model, settings.params or {}
         retries = 3 if settings.retries is None else settings.retries
         self._connect = functools.partial(
-            UmbridgeModel, settings.url, settings.model, timeout=settings.timeout or 600, retries=retries
+            UmbridgeModel,
+            settings.url,
+            settings.model,
+            timeout=settings.timeout or 600,
+            retries=retries,
         )
 
     def defaults(self) -> Table:
@@ -215,5 +234,7 @@ def _pick_function(namespace: Mapping[str, Any], wanted: str | None, home: str) 
     if wanted is not None:
         raise UsageError(f"{home} has no function {wanted!r}; {suggest(wanted, public)}")
     if len(public) > 1:
-        raise UsageError(f"{home} has no f, but has {', '.join(public)}. Name one: {home}:{public[0]}")
+        raise UsageError(
+            f"{home} has no f, but has {', '.join(public)}. Name one: {home}:{public[0]}"
+        )
     return public[0]

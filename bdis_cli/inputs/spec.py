@@ -61,7 +61,9 @@ def parse_spec(text: str, name: str, folder: Path) -> Table:
             home = DECLARATIONS[section].section
             raise UsageError(f"{where(key)}{key} belongs under a line that says [{home}].")
         elif section in SECTIONS:
-            raise UsageError(f"{where(key)}{key} must be one section, begun by the line [{section}].")
+            raise UsageError(
+                f"{where(key)}{key} must be one section, begun by the line [{section}]."
+            )
         else:
             raise UsageError(f"{where(key)}unknown section {key!r}; {suggest(section, SECTIONS)}")
 
@@ -74,7 +76,9 @@ def parse_spec(text: str, name: str, folder: Path) -> Table:
 
 
 def names_a_file(value: object) -> bool:
-    return isinstance(value, str) and value.strip().lower().endswith((".csv", ".tsv", ".txt", ".npy"))
+    return isinstance(value, str) and value.strip().lower().endswith(
+        (".csv", ".tsv", ".txt", ".npy")
+    )
 
 
 def _with_paths_from(folder: Path, layer: Table) -> Table:

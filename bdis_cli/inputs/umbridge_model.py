@@ -22,7 +22,9 @@ class ServerError(Exception):
 class UmbridgeModel:
     """The coordinates fill the model's input vectors in order; its outputs are joined likewise."""
 
-    def __init__(self, url: str, name: str, config: dict[str, Any], timeout: float, retries: int) -> None:
+    def __init__(
+        self, url: str, name: str, config: dict[str, Any], timeout: float, retries: int
+    ) -> None:
         client = import_extra("umbridge", "umbridge", "A UM-Bridge model")
         if not url.lower().startswith(("http://", "https://")):
             raise UsageError(f"url must begin with http:// or https://, as in http://{url}.")

@@ -104,10 +104,14 @@ def choice(names: Collection[str], aliases: Mapping[str, str] | None = None) -> 
 def items(value: Any) -> list[Any]:
     """One value, several in a list or array, or text with commas between them."""
     if isinstance(value, str):
-        return [part.strip() for part in value.strip().removeprefix("[").removesuffix("]").split(",")]
+        return [
+            part.strip() for part in value.strip().removeprefix("[").removesuffix("]").split(",")
+        ]
     if hasattr(value, "tolist"):
         value = value.tolist()
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, Mapping) else [value]
+    return (
+        list(value) if isinstance(value, Iterable) and not isinstance(value, Mapping) else [value]
+    )
 
 
 def several(read_one: Reader[Item], *, distinct: bool = False) -> Reader[tuple[Item, ...]]:
@@ -141,7 +145,9 @@ def exponent(value: Any) -> int:
     try:
         return integer_in(0, MAX_M)(value)
     except ValueError as error:
-        raise ValueError(f"{error}. It is log2 of the number of points; n gives the number") from None
+        raise ValueError(
+            f"{error}. It is log2 of the number of points; n gives the number"
+        ) from None
 
 
 def table(value: Any) -> dict[str, Any]:
@@ -158,7 +164,9 @@ def exact_values(value: Any) -> tuple[float, ...] | dict[str, float]:
     for item in items(value):
         if isinstance(item, str) and re.fullmatch(r"[-+.\de ]*\dj", item):
             item = complex(item.replace(" ", ""))
-        parts += [number(item.real), number(item.imag)] if isinstance(item, complex) else [number(item)]
+        parts += (
+            [number(item.real), number(item.imag)] if isinstance(item, complex) else [number(item)]
+        )
     return tuple(parts)
 
 

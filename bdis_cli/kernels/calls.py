@@ -6,7 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Words
-from .abi import COLUMNS, LARGEST_KEPT, SCRATCH_PADDING, SCRATCH_ROWS, STRIP, PointKernel, TransportKernel
+from .abi import (
+    COLUMNS,
+    LARGEST_KEPT,
+    SCRATCH_PADDING,
+    SCRATCH_ROWS,
+    STRIP,
+    PointKernel,
+    TransportKernel,
+)
 from .loader import entry
 
 _LINE = 8  # doubles in a cache line

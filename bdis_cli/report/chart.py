@@ -34,6 +34,8 @@ def chart(report: Report, width: int, ascii_only: bool) -> str:
     figure.legend(active=False)
     picture = str(figure.build().string(colorless=True)).rstrip("\n")
     if ascii_only:
-        picture = re.sub(r"[^\x00-\x7f]", "+", picture.replace("\u2500", "-").replace("\u2502", "|"))
+        picture = re.sub(
+            r"[^\x00-\x7f]", "+", picture.replace("\u2500", "-").replace("\u2502", "|")
+        )
     key = "   ".join(f"{mark} {line.name}" for line, mark in zip(lines, _MARKS, strict=False))
     return f"\nRMSE against n\n{picture}\n{key}\n"

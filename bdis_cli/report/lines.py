@@ -16,7 +16,8 @@ class Line(NamedTuple):
 
 def lines_of(report: Report) -> list[Line]:
     varied = [
-        len({getattr(row, key) for row in report.results}) > 1 for key in ("integrand", "s", "output")
+        len({getattr(row, key) for row in report.results}) > 1
+        for key in ("integrand", "s", "output")
     ]
     fits, lines = {rate.series: rate for rate in report.rates}, []
     for curve in curves(report.results):

@@ -83,7 +83,8 @@ def _estimates(report: Report) -> Sheet:
     rows = []
     for row in report.results:
         value, low, high = (
-            digits.supported(number, row.stderr) for number in (row.estimate, row.ci_low, row.ci_high)
+            digits.supported(number, row.stderr)
+            for number in (row.estimate, row.ci_low, row.ci_high)
         )
         interval = digits.UNDEFINED if row.ci_low is None else f"{low} to {high}"
         rows.append([row.output, value, digits.rough(row.stderr), interval])
@@ -112,7 +113,10 @@ def _by_size(report: Report, rows: list[Row]) -> Sheet:
         if set(cells) != {digits.UNDEFINED}
     ]
     several = len({row.output for row in report.results}) > 1
-    notes = [f"{rmse_meaning(rows)}.", "RMSE falls like n^-rate. The median error is at the last n."]
+    notes = [
+        f"{rmse_meaning(rows)}.",
+        "RMSE falls like n^-rate. The median error is at the last n.",
+    ]
     return Sheet(
         subject(rows[0], several),
         ["n", *(option_name(curve[0].option) for curve in lines)],
@@ -139,7 +143,8 @@ def _tidy(report: Report) -> Sheet:
         labels = [str(getattr(row, key) or digits.UNDEFINED) for key in varied]
         rows.append([*labels, f"{rate.m_min}:{rate.m_max}", _rmse(row), *_rate_cells(rate)])
     shared = replace(
-        finals[0], **{key: None if key == "s" else "" for key in varied}  # type: ignore[arg-type]
+        finals[0],
+        **{key: None if key == "s" else "" for key in varied},  # type: ignore[arg-type]
     )
     notes = [f"{rmse_meaning(finals)}, at the last m.", "RMSE falls like n^-rate, where n = 2^m."]
     if any(rate.fit == "regression" for rate in report.rates):

@@ -81,7 +81,9 @@ class Frame:
     def _inverse_scale(self) -> Floats | None:
         if self.scale is None:
             return None
-        return np.asarray(np.linalg.inv(self.scale) if self.scale.ndim == 2 else 1 / self.scale, float)
+        return np.asarray(
+            np.linalg.inv(self.scale) if self.scale.ndim == 2 else 1 / self.scale, float
+        )
 
     @functools.cached_property
     def _moved_rows(self) -> Indices | slice:

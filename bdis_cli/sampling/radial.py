@@ -20,7 +20,9 @@ def with_radius(y: Floats) -> tuple[Floats, Floats]:
     inside = root > 0
     root = np.where(inside, root, 1.0)
     square = s * root**3
-    front = math.log(3 * spread * math.sqrt(2 * math.pi)) + s / 2 * math.log(s / 2) - math.lgamma(s / 2)
+    front = (
+        math.log(3 * spread * math.sqrt(2 * math.pi)) + s / 2 * math.log(s / 2) - math.lgamma(s / 2)
+    )
     log_weight = front + (1.5 * s - 1) * np.log(root) + (first * first - square) / 2
     stretch = np.sqrt(square / np.einsum("ij,ij->j", direction, direction))
     return direction * stretch, np.where(inside, log_weight, -np.inf)

@@ -99,7 +99,9 @@ class Sampler:
             return False
         method = self.method
         plain = isinstance(self.measure, Gaussian) and self.measure.factor is None
-        return method.frame.moves or method.radial or not plain or not method.transport.uses_quantile
+        return (
+            method.frame.moves or method.radial or not plain or not method.transport.uses_quantile
+        )
 
     @functools.cached_property
     def transport(self) -> Transport:
@@ -157,7 +159,9 @@ class Sampler:
         return Batch(frame.apply(y)[0], log_slope + frame.log_determinant, log_transport)
 
 
-def _through_marginals(transport: Transport, measure: Marginals, u: Floats) -> tuple[Floats, Floats]:
+def _through_marginals(
+    transport: Transport, measure: Marginals, u: Floats
+) -> tuple[Floats, Floats]:
     x, log_w = transport.twin(u, measure.quantile)
     if transport.uses_quantile:
         return x, log_w

@@ -17,7 +17,9 @@ def check_writable(path: Path) -> None:
         if path.is_dir():
             raise UsageError(f"{path} is a folder. Give the name of a file.")
         if not path.resolve().parent.is_dir():
-            raise UsageError(f"cannot write {path}: the folder {path.parent} does not exist. Create it.")
+            raise UsageError(
+                f"cannot write {path}: the folder {path.parent} does not exist. Create it."
+            )
         if not _is_stream(path):
             draft = _draft(path)
             draft.touch()

@@ -114,6 +114,7 @@ def _tally_fields(tally: Tally) -> dict[str, Any]:
 
 def _tally(entry: dict[str, Any]) -> Tally:
     content: dict[str, Any] = {
-        key: np.array(value, float) if isinstance(value, list) else value for key, value in entry.items()
+        key: np.array(value, float) if isinstance(value, list) else value
+        for key, value in entry.items()
     }
     return Tally(**content)

@@ -57,16 +57,22 @@ def _best_method(pilot: Pilot, landscape: Landscape, given: Method, points_fixed
         method = setup.base
         if method.radial or not isinstance(method.frame, Frame):
             return setup
-        return replace(setup, tails=measure_tails(pilot, landscape.survey, method.frame, method.order))
+        return replace(
+            setup, tails=measure_tails(pilot, landscape.survey, method.frame, method.order)
+        )
 
     plain, *others = setups(landscape, given, pilot)
     plain = profiled(plain)
     # Undamped, so that damping has to earn its place.
-    heat = [(race.enter(plain.candidate(reach=0)), plain)]
-    heat[0] = (min(heat[0][0], race.enter(plain.candidate())), plain)
+    heat = [(min(race.enter(plain.candidate(reach=0)), race.enter(plain.candidate())), plain)]
     heat += [(race.enter(setup.opening()), setup) for setup in others]
     heat.sort(key=lambda result: result[0])
-    leaders = [setup if setup is plain else profiled(setup) for _, setup in heat[:2]]
+    # Growth that is not along the axes shows late, so the other kind of frame keeps a chance.
+    (_, leader), *rest = heat
+    rest.sort(
+        key=lambda result: result[0] / (10 if result[1].is_rotated != leader.is_rotated else 1)
+    )
+    leaders = [setup if setup is plain else profiled(setup) for _, setup in (heat[0], *rest[:1])]
     first, *second = (setup.variations() for setup in leaders)
     # Two trials of the leader for each one of the runner-up.
     for candidates in itertools.zip_longest(first, first, *second):

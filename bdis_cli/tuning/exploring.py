@@ -24,6 +24,7 @@ class Landscape:
     faces: list[Face]
     peaks: list[Part]
     slopes: Slopes | None = None
+    log_jumps: Floats | None = None  # of each face, over the integrand's mean size
 
     def gradients(self, frame: Frame) -> tuple[Floats, Floats]:
         """(s, samples) along the frame's axes, whose squares add up to importances; and where."""
@@ -36,7 +37,9 @@ class Landscape:
         if self.faces:
             normals = frame.pull_back(np.array([face.normal for face in self.faces]).T)
             shares = np.array([face.crossings for face in self.faces])
-            gradients.append(normals / np.linalg.norm(normals, axis=0) * np.sqrt(shares / shares.sum()))
+            gradients.append(
+                normals / np.linalg.norm(normals, axis=0) * np.sqrt(shares / shares.sum())
+            )
             points.append(np.array([face.point for face in self.faces]).T)
         return np.hstack(gradients), frame.invert(np.hstack(points))
 
@@ -50,7 +53,9 @@ class Landscape:
         return order, importances[order]
 
     def axes(self, frame: Frame) -> Floats | None:
-        return proposals.leading_directions(self.gradients(frame)[0])
+        gradients = self.gradients(frame)[0]
+        is_known = self.faces or gradients.shape[1] > 2
+        return proposals.leading_directions(gradients) if is_known else None
 
     def is_radial(self, frame: Frame) -> bool:
         """Whether the integrand changes mostly with the distance from the frame's centre."""
@@ -70,22 +75,24 @@ def explore(pilot: Pilot) -> Landscape:
     _look_further(pilot, survey)
     if survey.is_constant:
         return Landscape(survey, [], [])
-    faces = find_faces(pilot, survey, 0.16)
+    faces = find_faces(pilot, survey)
     peaked = pilot.is_gaussian and (concentrated or pilot.is_lebesgue) and survey.is_graded
-    landscape = Landscape(survey, faces, find_peaks(pilot, survey, 0.3) if peaked else [])
+    landscape = Landscape(survey, faces, find_peaks(pilot, survey) if peaked else [])
     if pilot.is_gaussian:
         _look_closer(pilot, landscape)
+    if faces and pilot.left >= len(faces):  # only now is the mean size known well
+        sizes = survey.size_of(pilot.evaluate(np.array([face.point for face in faces]).T))
+        landscape = replace(landscape, log_jumps=sizes + np.log([face.jump for face in faces]))
     if not survey.is_graded:
         return landscape
     local = landscape.peaks[0].frame if landscape.peaks else Frame()
-    return replace(landscape, slopes=measure_slopes(pilot, survey, local, 0.13))
+    return replace(landscape, slopes=measure_slopes(pilot, survey, local))
 
 
 def _look_further(pilot: Pilot, survey: Survey) -> None:
     """Wider rounds reach rare events; narrow ones reach a peak that underflows everywhere else."""
     survey.add(Frame(scale=np.full(pilot.s, 2.0)), 1 / 64)
-    if len(survey.hits) < len(survey.mass) / 2 or survey.is_constant:
-        survey.add(Frame(scale=np.full(pilot.s, 3.0)), 1 / 64)
+    survey.add(Frame(scale=np.full(pilot.s, 3.0)), 1 / 64)
     unbounded = (30.0, 0.03, 300.0, 3000.0) if pilot.is_lebesgue else ()
     for width in (0.5, 4.0, 1.0, 0.2, 6.0, *unbounded, 1.5, 0.7, 10.0):
         if len(survey.hits) >= _ENOUGH_HITS:

@@ -19,7 +19,7 @@ class Face(NamedTuple):
 
     point: Floats
     normal: Floats  # towards the larger values
-    jump: float  # over the integrand's mean size
+    jump: float  # over the integrand's size at the point
     crossings: int  # of those found, how many lie in the plane
 
     @property
@@ -44,28 +44,36 @@ class _Brackets(NamedTuple):
         return _Brackets(*(array[:, chosen] for array in self))
 
 
-def find_faces(pilot: Pilot, survey: Survey, fraction: float) -> list[Face]:
-    stop = pilot.spent + pilot.share(fraction)
-    count = min((stop - pilot.spent) // 96, 96)
+def find_faces(pilot: Pilot, survey: Survey) -> list[Face]:
+    per_face, per_pair = _OFFSET_HALVINGS * pilot.s, _FIRST_HALVINGS + _LATER_HALVINGS
+    room = pilot.share(0.16, needs=0 if survey.is_graded else per_face + 4 * per_pair)
+    stop, count = pilot.spent + room, min(room // 96, (room - per_face) // per_pair, 96)
     if count < 1 or not len(survey.hits):
         return []
     brackets = _narrowed(pilot, survey, _pairs(pilot, survey, count), _FIRST_HALVINGS)
     for halvings in (4, _LATER_HALVINGS - 4):
         narrower = _narrowed(pilot, survey, brackets, halvings)
         # Across a slope the gap shrinks with the bracket, until it is only rounding.
-        brackets = narrower.where(narrower.gaps > 0.6 * brackets.gaps + 1e-5 * abs(narrower.high_values).sum(axis=0))
+        brackets = narrower.where(
+            narrower.gaps > 0.6 * brackets.gaps + 1e-5 * abs(narrower.high_values).sum(axis=0)
+        )
     faces: list[Face] = []
     waiting = np.ones(brackets.high.shape[1], bool)
-    while waiting.any() and len(faces) < _MOST_FACES and pilot.spent + _OFFSET_HALVINGS * pilot.s <= stop:
+    while waiting.any() and len(faces) < _MOST_FACES and pilot.spent + per_face <= stop:
         # The crossing least like the faces known, so that a small region is not crowded out.
         beyond = [face.normal @ brackets.high - face.distance for face in faces]
         chosen = int(np.where(waiting, np.max(beyond, axis=0), np.inf).argmin()) if faces else 0
         normal = _normal(pilot, survey, brackets.where([chosen]))
         point = brackets.high[:, chosen]
         in_plane = waiting & (np.abs(normal @ brackets.high - normal @ point) < 3e-3)
-        faces.append(Face(point, normal, brackets.gaps[chosen], int(in_plane.sum())))
+        jump = brackets.gaps[chosen] / max(
+            np.abs(brackets.high_values[:, chosen]).sum(), brackets.gaps[chosen] / 2
+        )
+        faces.append(Face(point, normal, float(jump), int(in_plane.sum())))
         waiting &= ~in_plane
-    return faces
+    # A net's cells end where a coordinate is 0, so a jump there costs nothing.
+    are_free = (np.count_nonzero(face.normal) == 1 and abs(face.distance) < 1e-7 for face in faces)
+    return [] if all(are_free) else faces
 
 
 def _pairs(pilot: Pilot, survey: Survey, count: int) -> _Brackets:
@@ -86,7 +94,9 @@ def _narrowed(pilot: Pilot, survey: Survey, brackets: _Brackets, halvings: int) 
         high, low, high_values, low_values = brackets
         middle = (high + low) / 2
         values = survey.normalised(pilot.evaluate(middle))
-        like_high = np.abs(values - high_values).sum(axis=0) < np.abs(values - low_values).sum(axis=0)
+        like_high = np.abs(values - high_values).sum(axis=0) < np.abs(values - low_values).sum(
+            axis=0
+        )
         brackets = _Brackets(
             np.where(like_high, middle, high),
             np.where(like_high, low, middle),

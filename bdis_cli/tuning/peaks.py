@@ -22,9 +22,9 @@ class _SearchOverError(Exception):
     """The budget ran out, or the climb reached a peak that is known."""
 
 
-def find_peaks(pilot: Pilot, survey: Survey, fraction: float) -> list[Part]:
+def find_peaks(pilot: Pilot, survey: Survey) -> list[Part]:
     """The heaviest first."""
-    s, stop = pilot.s, pilot.spent + pilot.share(fraction)
+    s, stop = pilot.s, pilot.spent + pilot.share(0.3, needs=(pilot.s + 40) * (pilot.s + 1))
 
     def log_density(z: Floats) -> Floats:
         if pilot.spent + z.shape[1] > stop:
@@ -79,7 +79,13 @@ def _climb(log_density: LogDensity, start: Floats, steps: int, known: list[Part]
         return -values[0], (values[s + 1 :] - values[1 : s + 1]) / (2 * _STEP)
 
     with contextlib.suppress(StopIteration):
-        minimize(downhill, start, jac=True, method="L-BFGS-B", options={"maxcor": 30, "gtol": 1e-6, "ftol": 1e-13})
+        minimize(
+            downhill,
+            start,
+            jac=True,
+            method="L-BFGS-B",
+            options={"maxcor": 30, "gtol": 1e-6, "ftol": 1e-13},
+        )
     depth, mode = min(visited, key=lambda visit: visit[0], default=(np.inf, start))
     if depth == np.inf:
         raise _SearchOverError
@@ -114,6 +120,8 @@ def _fit(log_density: LogDensity, mode: Floats, room: Callable[[], int]) -> Part
         if not np.isfinite(precision).all():
             break
         curvatures, directions = np.linalg.eigh(precision)
-        scale = axes @ (directions * np.where(curvatures > 1e-12, curvatures, 1) ** -0.5) @ directions.T
+        scale = (
+            axes @ (directions * np.where(curvatures > 1e-12, curvatures, 1) ** -0.5) @ directions.T
+        )
     frame = Frame(mode, scale)
     return Part(frame, top + frame.log_determinant)

@@ -17,6 +17,7 @@ from ..sampling.transports.damping import Damping
 
 LARGEST_PILOT = 2**16
 _MOST_NUMBERS = 2**22  # in any one array of the pilot's
+_FURTHEST_FAILURE = 9.0  # standard deviations; beyond, any point that is drawn has no weight
 _STREAM = 1  # the final estimate has stream 0, so it shares no scramble with the pilot
 
 
@@ -38,29 +39,39 @@ class Pilot:
         self.trial_size = power_of_two_below(max(min(allowance / 48, fits), 32))
         # From the allowance alone, so that a longer run makes the same choice.
         self.final_size = max(power_of_two_below(allowance / 3), 4 * self.trial_size)
+        self.failures = np.empty((self.s, 0))  # where f was found to be undefined
         self._pool, self._given, self._draws = pool, sampler, 0
 
     @property
     def left(self) -> int:
         return self.allowance - self.spent
 
-    def share(self, fraction: float) -> int:
-        """How many points a step may evaluate and hold."""
+    def share(self, fraction: float, needs: int = 0) -> int:
+        """How many points a step may evaluate and hold. What it `needs` it gets, up to half."""
+        points = max(int(fraction * self.allowance), needs if needs <= self.allowance / 2 else 0)
         fits = _MOST_NUMBERS // (self.s + self.outputs)
-        return min(int(fraction * self.allowance), self.left, fits)
+        return min(points, self.left, fits)
 
     def normals(self, count: int) -> Floats:
         """A fresh net of (s, count) standard normals."""
         self._draws += 1
-        plain = Sampler(self.s, Gaussian(), Method(Damping(np.zeros(self.s))), self._given.seed, _STREAM)
+        plain = Sampler(
+            self.s, Gaussian(), Method(Damping(np.zeros(self.s))), self._given.seed, _STREAM
+        )
         return plain.draw(self._draws, 0, count).x
 
     def evaluate(self, z: Floats, strict: bool = False) -> Values:
         """What is to be averaged over standard normals, at z (s, n). `strict` raises on a NaN."""
         step, shared = self._pool.unit_size(), (self._pool.integrand, self._given.measure)
         parts = (z[:, start : start + step] for start in range(0, z.shape[1], step))
-        results = self._run([Task(_values_at, shared, (part, strict), part.shape[1]) for part in parts])
+        results = self._run(
+            [Task(_values_at, shared, (part, strict), part.shape[1]) for part in parts]
+        )
         logs, signs = map(np.hstack, zip(*results, strict=True))
+        failed = np.isnan(signs[0])
+        signs[:, failed] = 0
+        near = z[:, failed & (np.abs(z).max(axis=0) < _FURTHEST_FAILURE)]
+        self.failures = np.hstack([self.failures, near])[:, :1024]
         return Values(logs - normal_log_density(z) if self.is_lebesgue else logs, signs)
 
     def sampler(self, method: Method) -> Sampler:
@@ -70,7 +81,9 @@ class Pilot:
         """The weighted values of an aligned block, and the largest weight at which f failed."""
         size, shared = min(self._pool.unit_size(), count), (self._pool.integrand, sampler)
         units = (Unit(0, first, size) for first in range(start, start + count, size))
-        results: list[Terms] = self._run([Task(_lenient_terms, shared, unit, size) for unit in units])
+        results: list[Terms] = self._run(
+            [Task(_lenient_terms, shared, unit, size) for unit in units]
+        )
         parts = (_as_values(terms.log_sizes[:-1], terms.factors[:-1]) for terms in results)
         failed = max((weight for terms in results for weight in terms.dropped_weights), default=0.0)
         return Values(*map(np.hstack, zip(*parts, strict=True))), failed
@@ -95,9 +108,11 @@ def _values_at(integrand: Integrand, measure: Measure, item: tuple[Floats, bool]
         if strict and unusable.any():
             raise not_finite(x[:, unusable.argmax()], values[:, unusable.argmax()])
         values[:, unusable] = integrand.zero
-        parts.append(values)
-    values = np.hstack(parts)
-    return _as_values(*(np.broadcast_to(part, values.shape) for part in integrand.split(values)))
+        parts.append(
+            _as_values(*(np.broadcast_to(a, values.shape) for a in integrand.split(values)))
+        )
+        parts[-1].signs[:, unusable] = np.nan
+    return Values(*map(np.hstack, zip(*parts, strict=True)))
 
 
 def _as_values(log_sizes: Floats, factors: Floats) -> Values:

@@ -9,7 +9,7 @@ from ..limits import MAX_DENSE_DIMENSION
 from ..sampling.frame import MIXTURE_SIZES, Frame, Mixture
 from ..sampling.measures.gaussian import with_fixed_signs
 from .jumps import Face
-from .slopes import Slopes
+from .slopes import STEP, Slopes
 from .survey import Survey, log_sum
 
 _MOST_DIRECTIONS = 32
@@ -57,7 +57,9 @@ def flattening(slopes: Slopes, axes: Floats | None) -> tuple[Floats, Floats]:
     residuals = gradients - gradients.mean(axis=1, keepdims=True) - bends[:, None] * centred
     noise = np.square(residuals).sum(axis=1) / (count - 2)
     bends = np.minimum(_significant(bends, noise / spread), 0.99)
-    tilts = _significant((gradients - bends[:, None] * z).mean(axis=1), noise / count)
+    tilts = _significant(
+        (gradients - bends[:, None] * z).mean(axis=1), noise / count + (STEP * bends) ** 2
+    )
     return tilts / (1 - bends), (1 - bends) ** -0.5
 
 
@@ -69,11 +71,15 @@ def moments(
     mass /= mass.sum()
     y, count = base.invert(survey.z), 1 / (mass @ mass)
     y = y if axes is None else axes.T @ y
+    if axes is None and count < min(len(y), 8):  # such a mean is only the place of a few points
+        return np.zeros(len(y)), np.ones(len(y))
     mean = y @ mass
     squares = np.square(y - mean[:, None])
     variance = squares @ mass
-    mean = _significant(mean, np.maximum(squares @ mass**2, 1 / count**2))
-    noise = np.maximum(np.square(squares - variance[:, None]) @ mass**2, 2 / count**2)
+    mean = _significant(mean, np.maximum(squares @ mass**2, (variance + count**-0.5) / count))
+    noise = np.maximum(
+        np.square(squares - variance[:, None]) @ mass**2, 2 * (variance**2 + count**-0.5) / count
+    )
     return mean, np.sqrt(np.maximum(1 + _significant(variance - 1, noise), 1 / count))
 
 
@@ -96,7 +102,10 @@ def refitted(survey: Survey, parts: list[Part]) -> list[Part]:
 
 def _significant(estimates: Floats, variances: Floats) -> Floats:
     """Zero for those that may be noise, which would spoil a coordinate that was harmless."""
-    return np.where((estimates**2 > 9 * variances) & (np.abs(estimates) > 1e-7), estimates, 0.0)
+    threshold = 7 + 2 * np.log(len(estimates))
+    return np.where(
+        (estimates**2 > threshold * variances) & (np.abs(estimates) > 1e-7), estimates, 0.0
+    )
 
 
 def within(base: Frame, inner: Frame) -> Frame:
@@ -131,7 +140,9 @@ def beyond_faces(faces: list[Face], directions: Floats | None) -> list[Part]:
         others = others - np.outer(face.normal, face.normal @ others)
         axes = face.normal[:, None]
         if others.size and np.abs(others).max() > 1e-3:
-            rest, lengths, _ = np.linalg.svd(others * 0.9 ** np.arange(others.shape[1]), full_matrices=False)
+            rest, lengths, _ = np.linalg.svd(
+                others * 0.9 ** np.arange(others.shape[1]), full_matrices=False
+            )
             axes = np.hstack([axes, rest[:, : len(axes) - 1][:, lengths[: len(axes) - 1] > 1e-3]])
         frames.append(Part(Frame(face.distance * face.normal, None, axes), -(face.distance**2) / 2))
     return frames
@@ -145,4 +156,6 @@ def mixture_of(parts: list[Part]) -> Frame | Mixture:
     turns = np.ones(len(parts), int)
     while turns.sum() not in MIXTURE_SIZES:
         turns[np.argmax([log_mass for _, log_mass in parts] - np.log(turns))] += 1
-    return Mixture(tuple(frame for (frame, _), count in zip(parts, turns, strict=True) for _ in range(count)))
+    return Mixture(
+        tuple(frame for (frame, _), count in zip(parts, turns, strict=True) for _ in range(count))
+    )

@@ -11,6 +11,7 @@ from ..sampling.frame import Frame
 from ..sampling.measures.gaussian import normal_log_density
 from ..sampling.sampler import Method, Sampler
 from ..sampling.transports.damping import Damping
+from ..sampling.transports.mobius import Mobius
 from .exploring import Landscape
 from .pilot import Pilot
 from .spectrum import predicted_variance
@@ -51,12 +52,16 @@ class Race:
         pilot, candidate = self._pilot, self.adopt(candidate)
         method, size = candidate.method, pilot.trial_size
         if (key := _identity(method)) not in self._entries:
-            kept_for_finals = min(3 * size * _FINALISTS, 0.3 * pilot.allowance) * (len(self._entries) > 12)
+            kept_for_finals = min(3 * size * _FINALISTS, 0.3 * pilot.allowance) * (
+                len(self._entries) > 12
+            )
             if pilot.left - size < kept_for_finals or self._is_settled():
                 return math.inf
             # Both scrambles have one variance, but only the nested one shows it in every replicate.
             nested = method.points == "sobol" and pilot.s <= _LARGEST_NESTED
             sampler = pilot.sampler(replace(method, points="owen") if nested else method)
+            if self._seeks_failures(sampler):
+                return math.inf
             self._entries[key] = _Entry(candidate, sampler, np.empty((pilot.outputs, 0)))
             self._extend(self._entries[key], size)
         elif candidate.tail_variance > self._entries[key].candidate.tail_variance:
@@ -68,13 +73,23 @@ class Race:
         """Run the leaders on four times the points, and return the best. None without a contest."""
         size = self._pilot.trial_size
         ranked = sorted(self._entries.values(), key=lambda entry: entry.error)
-        if len(ranked) < 2 or ranked[0].error == math.inf:
+        if (
+            not ranked
+            or ranked[0].error == math.inf
+            or (len(ranked) == 1 and self._pilot.left < size)
+        ):
             return None
         # A lattice can overtake late, so the best two go through from further behind.
         lattices = [entry for entry in ranked if entry.candidate.method.points == "lattice"][:2]
-        nets = [entry for entry in ranked if entry not in lattices]
+        # So does the first entry, the baseline: the others' best is the best of many noisy trials.
+        baseline = next(iter(self._entries.values()))
+        nets = sorted((e for e in ranked if e not in lattices), key=lambda e: e is not baseline)
         finalists = sorted(
-            [entry for entry in nets[: _FINALISTS - len(lattices)] if entry.error < 4 * ranked[0].error]
+            [
+                entry
+                for entry in nets[: _FINALISTS - len(lattices)]
+                if entry.error < 4 * ranked[0].error
+            ]
             + [entry for entry in lattices if entry.error < 30 * ranked[0].error],
             key=lambda entry: entry.error,
         )[: self._pilot.left // (3 * size)]
@@ -85,8 +100,15 @@ class Race:
             self._extend(entry, 2 * size)
         return min(finalists, key=lambda entry: entry.error).candidate.method
 
+    def _seeks_failures(self, sampler: Sampler) -> bool:
+        """Whether it favours a place where f is undefined, with a weight that would stop the run."""
+        logs = _log_weights(sampler, self._pilot.failures)
+        return bool(((logs < -2) & (logs > math.log(NEGLIGIBLE_WEIGHT) - 5)).any())
+
     def _is_settled(self) -> bool:
-        return len(self._entries) > 1 and any(e.error < 3 * _ROUNDING for e in self._entries.values())
+        return len(self._entries) > 1 and any(
+            e.error < 3 * _ROUNDING for e in self._entries.values()
+        )
 
     def _extend(self, entry: _Entry, count: int) -> None:
         values, failed_weight = self._pilot.terms(entry.sampler, entry.terms.shape[1], count)
@@ -106,7 +128,7 @@ class Race:
         missed, bias = self._missed(entry)
         variance = max(seen, nets * (self._step(entry) / n) ** 2)
         variance += max(missed, entry.candidate.tail_variance) / n + (_BIAS_PENALTY * bias) ** 2
-        error = (math.sqrt(variance) + _ROUNDING) * _handicap(method)
+        error = (math.sqrt(variance) + _ROUNDING) * _handicap(method, entry.terms.shape[1])
         entry.error = error if error < math.inf and entry.error < math.inf else math.inf
 
     def _missed(self, entry: _Entry) -> tuple[float, float]:
@@ -125,10 +147,11 @@ class Race:
 
     def _step(self, entry: _Entry) -> float:
         """The least that a jump costs: a part of one term. A spectrum can show none of it by luck."""
-        if not (faces := self._landscape.faces):
+        faces, log_jumps = self._landscape.faces, self._landscape.log_jumps
+        if log_jumps is None:
             return 0.0
-        weights = np.exp(_log_weights(entry.sampler, np.array([face.point for face in faces]).T))
-        steps = np.repeat(weights * [face.jump for face in faces], [face.crossings for face in faces])
+        logs = log_jumps + _log_weights(entry.sampler, np.array([face.point for face in faces]).T)
+        steps = np.repeat(np.exp(np.minimum(logs, 100)), [face.crossings for face in faces])
         return 0.4 * float(np.sort(steps)[len(steps) // 2])
 
 
@@ -141,6 +164,9 @@ def _log_weights(sampler: Sampler, z: Floats) -> Floats:
         if len(damped):
             log_tails = rough_log_tail(frame.invert(z)[damped])
             logs += transport.permuted(damped).rough_log_weight(log_tails).sum(axis=0)
+    elif isinstance(transport, Mobius) and isinstance(frame, Frame):
+        y = frame.invert(z)
+        logs += normal_log_density(y) + np.log(np.pi * (1 + y * y)).sum(axis=0)
     return logs
 
 
@@ -149,8 +175,7 @@ def _identity(method: Method) -> object:
     return method.points, method.frame, method.radial, theta
 
 
-def _handicap(method: Method) -> float:
-    """Between near equals, the simpler method is faster and has fewer ways to go wrong."""
-    frame = method.frame
-    rotated = not isinstance(frame, Frame) or frame.rotation is not None
-    return float(1.1 ** (rotated + frame.moves + method.radial))
+def _handicap(method: Method, trial_size: int) -> float:
+    """A departure from the plain method must win by more than the noise of the trial."""
+    departures = (method.frame.moves or method.radial) + (method.points == "lattice")
+    return float(1.25 ** (departures * max(1024 / trial_size, 1) ** 0.3))

@@ -9,6 +9,7 @@ from ..arrays import Floats, Indices
 from ..sampling.frame import Frame, Mixture
 from ..sampling.sampler import Method
 from ..sampling.transports.damping import Damping
+from ..sampling.transports.mobius import Mobius
 from . import proposals
 from .exploring import Landscape
 from .pilot import Pilot
@@ -24,11 +25,16 @@ class Setup:
     base: Method  # undamped
     importances: Floats  # by rank
     may_widen: bool
+    is_lebesgue: bool
     final_size: int
     tails: Tails = Tails()
 
     def candidate(
-        self, points: str = "sobol", widen: float = 0.0, reach: float = 8.0, theta: Floats | float = 0.0
+        self,
+        points: str = "sobol",
+        widen: float = 0.0,
+        reach: float = 8.0,
+        theta: Floats | float = 0.0,
     ) -> Candidate:
         """Widened in proportion to importance, and damped over `reach` times each large tail."""
         base, widths = self.base, 1 + widen * self.may_widen * self.relative
@@ -37,14 +43,20 @@ class Setup:
             factors = widths if base.order is None else widths[np.argsort(base.order)]
             frame = proposals.widened(frame, factors)
         theta = np.minimum(np.maximum(theta, reach * self.tails.large_share(widths)), 0.5)
-        damping = replace(base.transport, theta=np.where(theta > _SMALLEST_THETA, theta, 0.0))  # type: ignore[type-var]
+        p = base.transport.p if isinstance(base.transport, Damping) else 1.0
+        damping = Damping(np.where(theta > _SMALLEST_THETA, theta, 0.0), p)
         method = replace(base, transport=damping, points=points, frame=frame)
-        return Candidate(method, self.tails.variance_beyond(damping, widths, self.final_size))  # type: ignore[arg-type]
+        return Candidate(method, self.tails.variance_beyond(damping, widths, self.final_size))
 
     @property
     def relative(self) -> Floats:
         relative: Floats = self.importances / (self.importances[0] or 1.0)
         return relative
+
+    @property
+    def is_rotated(self) -> bool:
+        frame = self.base.frame
+        return isinstance(frame, Frame) and frame.rotation is not None
 
     def opening(self) -> Candidate:
         """Its entry in the first heat. A little widening tames the tails that a recentring makes."""
@@ -55,6 +67,9 @@ class Setup:
         """The likeliest first, since the budget may not reach the last."""
         relative = self.relative
         yield self.candidate()
+        if self.is_lebesgue:  # f itself may fall only like a power of x
+            for points in ("lattice", "sobol"):
+                yield Candidate(replace(self.base, transport=Mobius(), points=points))
         yield self.candidate("lattice", widen=0.3)
         yield self.candidate(widen=0.3)
         yield self.candidate("lattice", theta=np.where(relative > 0.15, 0.5 * np.sqrt(relative), 0))
@@ -84,16 +99,26 @@ def setups(landscape: Landscape, given: Method, pilot: Pilot) -> Iterator[Setup]
             order = given.order
         elif order is not None and (order == np.arange(s)).all():
             order = None
-        transport = replace(given.transport, theta=np.zeros(s + radial)) if radial and is_free else given.transport  # type: ignore[type-var]
+        transport = given.transport
+        if radial and not given.radial:
+            transport = transport.permuted(np.append(0, np.arange(s)))  # for the extra coordinate
         method = replace(given, transport=transport, order=order, frame=frame, radial=radial)
-        return Setup(method, importances, is_free and not radial and isinstance(frame, Frame), pilot.final_size)
+        return Setup(
+            method,
+            importances,
+            is_free and not radial and isinstance(frame, Frame),
+            pilot.is_lebesgue,
+            pilot.final_size,
+        )
 
     yield on(given.frame, given.radial)
     if is_free:
         yield from map(on, _frames(landscape))
         isotropic = Frame(scale=np.full(s, proposals.radius(landscape.survey)))
         for centred in (Frame(), isotropic, *(peak.frame for peak in landscape.peaks[:1])):
-            if landscape.is_radial(centred) and (centred is not isotropic or landscape.is_radial(Frame())):
+            if landscape.is_radial(centred) and (
+                centred is not isotropic or landscape.is_radial(Frame())
+            ):
                 yield on(centred, radial=True)
 
 

@@ -9,7 +9,7 @@ from ..sampling.frame import Frame
 from .pilot import Pilot
 from .survey import Survey
 
-_STEP = 1e-4  # large enough for an integrand in single precision, or a solver's tolerance
+STEP = 1e-4  # large enough for an integrand in single precision, or a solver's tolerance
 _MOST_POINTS = 256
 _MOST_OUTPUTS = 16
 
@@ -27,15 +27,17 @@ class Slopes(NamedTuple):
         return _tamed(np.hstack(list(own + self.shares * of_weight)) * np.sqrt(len(own)))
 
 
-def measure_slopes(pilot: Pilot, survey: Survey, local: Frame, fraction: float) -> Slopes | None:
+def measure_slopes(pilot: Pilot, survey: Survey, local: Frame) -> Slopes | None:
     """`local` sets the size of the steps. None if the budget cannot pay for a single gradient."""
     s = pilot.s
-    chosen = survey.typical(min(pilot.share(fraction) // (s + 1), _MOST_POINTS))
+    chosen = survey.typical(min(pilot.share(0.13) // (s + 1), _MOST_POINTS))
     if not len(chosen):
         return None
     z, count = survey.z[:, chosen], len(chosen)
     widths = np.ones(s) if local.scale is None else local.scale
-    steps = _STEP * (widths if widths.ndim == 1 else 1 / np.linalg.norm(np.linalg.inv(widths), axis=0))
+    steps = STEP * (
+        widths if widths.ndim == 1 else 1 / np.linalg.norm(np.linalg.inv(widths), axis=0)
+    )
     moved = np.repeat(z[:, None, :], s + 1, axis=1)
     moved[np.arange(s), np.arange(s)] += steps[:, None]
     values = pilot.evaluate(moved.reshape(s, -1))
@@ -46,7 +48,9 @@ def measure_slopes(pilot: Pilot, survey: Survey, local: Frame, fraction: float) 
     of_size = (log_sizes[:-1] - log_sizes[-1]) / steps[:, None]
     of_outputs = (relative[:, :-1] - relative[:, -1:]) / steps[:, None]
     # A step across a jump, or across a zero, says nothing of the slope.
-    smooth = (np.abs(of_size) * steps[:, None] < 0.1).all(axis=0) & np.isfinite(of_outputs).all(axis=(0, 1))
+    smooth = (np.abs(of_size) * steps[:, None] < 0.1).all(axis=0) & np.isfinite(of_outputs).all(
+        axis=(0, 1)
+    )
     if not smooth.any():
         return None
     return Slopes(*(array[..., smooth] for array in (z, of_size, relative[:, -1:], of_outputs)))
@@ -55,6 +59,10 @@ def measure_slopes(pilot: Pilot, survey: Survey, local: Frame, fraction: float) 
 def _tamed(gradients: Floats) -> Floats:
     """Relative gradients are unbounded near a zero of f, and a few would drown the rest."""
     lengths = np.linalg.norm(gradients, axis=0)
-    limit = 2 * np.sort(lengths[lengths > 0])[int(0.8 * np.count_nonzero(lengths))] if lengths.any() else 1
+    limit = (
+        2 * np.sort(lengths[lengths > 0])[int(0.8 * np.count_nonzero(lengths))]
+        if lengths.any()
+        else 1
+    )
     tamed: Floats = gradients * (limit / np.maximum(lengths, limit))
     return tamed

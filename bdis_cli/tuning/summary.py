@@ -20,6 +20,8 @@ def describe(method: Method) -> str:
         theta = method.transport.theta
         damping = f"damping of {_count(int(np.count_nonzero(theta)), 'coordinate')} (theta up to {theta.max():.2g})"
         parts.insert(0, damping if theta.any() else "no damping")
+    else:
+        parts.insert(0, f"the {type(method.transport).__name__} map")
     return "; ".join([_POINT_NAMES.get(method.points, f"{method.points} points"), *parts])
 
 
@@ -27,10 +29,12 @@ def _frame_words(frame: Frame | Mixture) -> list[str]:
     if isinstance(frame, Mixture):
         return [f"a mixture of {len({id(part) for part in frame.frames})} recentrings"]
     words = []
-    if frame.shift is not None:
+    if frame.shift is not None and np.abs(frame.shift).max() > 1e-4:
         words.append(f"a shift of {np.linalg.norm(frame.shift):.2g} sd")
     if frame.scale is not None:
-        widths = frame.scale if frame.scale.ndim == 1 else np.linalg.svd(frame.scale, compute_uv=False)
+        widths = (
+            frame.scale if frame.scale.ndim == 1 else np.linalg.svd(frame.scale, compute_uv=False)
+        )
         ends = dict.fromkeys(f"{end:.2g}" for end in (widths.min(), widths.max()))
         words.append(f"a scale of {' to '.join(ends)}")
     if frame.rotation is not None:

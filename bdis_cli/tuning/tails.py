@@ -55,11 +55,11 @@ class Tails:
 
 def measure_tails(pilot: Pilot, survey: Survey, frame: Frame, order: Indices | None) -> Tails:
     """Along lines through typical points: lines through 0 would see nothing of x1 x2."""
-    anchors = frame.invert(survey.z[:, survey.typical(_LINES)])
-    per_coordinate = _LINES * len(_NODES)
-    room = max(pilot.share(1 / 40), min(pilot.share(1 / 3), 4 * per_coordinate))
-    count = min(pilot.s, room // per_coordinate)
-    if not count or not anchors.size:
+    room = max(pilot.share(1 / 40), min(pilot.share(1 / 2), 4 * _LINES * len(_NODES)))
+    lines = _LINES if room >= min(pilot.s, 4) * _LINES * len(_NODES) else 1
+    anchors = frame.invert(survey.z[:, survey.typical(lines)])
+    count = min(pilot.s, room // (lines * len(_NODES)))
+    if not count or not anchors.size or not survey.is_graded:
         return Tails()
     y = np.tile(anchors[:, None, :, None], (1, count, 1, len(_NODES)))
     y[np.arange(count) if order is None else order[:count], np.arange(count)] = _NODES
@@ -68,4 +68,4 @@ def measure_tails(pilot: Pilot, survey: Survey, frame: Frame, order: Indices | N
     logs = np.maximum(logs - np.maximum(logs.max(axis=1, keepdims=True), -1e300), -60)
     fine = np.array([np.interp(_GRID, _NODES, line) for line in logs])
     relative = np.exp(fine - log_sum(fine + np.log(_MASS))[:, None])
-    return Tails(relative.reshape(count, -1, len(_GRID)).mean(axis=1))
+    return Tails(np.sort(relative.reshape(count, -1, len(_GRID)), axis=1)[:, anchors.shape[1] // 2])

@@ -43,7 +43,6 @@ class Pool:
         self.integrand, self._wanted, self._progress = integrand, parallelism, progress
         self.notices: list[Notice] = []
         self.spare_evaluations = float("inf")  # what a budget leaves for checking the threads
-        self.repeated_evaluations = 0
         self._seconds_per_point, self._timed = seconds_per_point, False
         self._done = self._expected = 0
         self._packer = Packer()
@@ -137,7 +136,7 @@ class Pool:
             return False
         if len(wave) == 1 or wave[0].points > self.spare_evaluations:
             return True
-        self.repeated_evaluations += wave[0].points
+        self.spare_evaluations -= wave[0].points
         return pickle.dumps(run(wave[0])[0]) == pickle.dumps(futures[0].result()[0])
 
     def _move_to_processes_if_worthwhile(self) -> None:
@@ -179,10 +178,13 @@ class Pool:
 
     def _finish(self, task: Task, outcome: Outcome) -> tuple[Task, Any]:
         result, seconds = outcome
-        per_point = seconds / task.points
-        # One slow task, such as the first with its imports, should not set the pace.
-        self._seconds_per_point = min(per_point, 2 * self._seconds_per_point)
-        self._timed = True
+        # Neither one slow task, such as the first with its imports, nor the overhead of a pilot's
+        # small ones should set the pace.
+        is_fair = task.points >= self.integrand.batch or seconds > _SERIAL_TASK_SECONDS
+        self._seconds_per_point = min(
+            seconds / task.points, (1 + is_fair) * self._seconds_per_point
+        )
+        self._timed |= is_fair
         self._done += task.points
         if self._progress:
             self._progress(self._done, max(self._expected, self._done))

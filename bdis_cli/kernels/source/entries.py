@@ -39,7 +39,9 @@ def draw(
         width = widths[j]
         for k in range(count // strip):
             row, weights = advance(x, j * count + k * strip), advance(log_w, k * strip)
-            fill_row(points, advance(columns, j * COLUMNS), keys[j], start + k * strip, strip, digits)
+            fill_row(
+                points, advance(columns, j * COLUMNS), keys[j], start + k * strip, strip, digits
+            )
             if transport == TransportKernel.DAMPING:
                 damp_row(digits, strip, width, p, row, weights, work)
             elif transport == TransportKernel.MOBIUS:

@@ -87,7 +87,9 @@ def _select_lanes(_: Any, values: Any, first: Any, cut: Any, chosen: Any) -> Any
         table = cgutils.global_constant(
             builder, "set_lanes", cgutils.make_bytearray(_SET_LANES.tobytes())
         )
-        row = load(builder.bitcast(table, byte.as_pointer()), builder.shl(mask, mask.type(3)), lanes)
+        row = load(
+            builder.bitcast(table, byte.as_pointer()), builder.shl(mask, mask.type(3)), lanes
+        )
         found = builder.add(builder.zext(row, indices), splat(builder.trunc(start, index), indices))
         builder.store(found, builder.bitcast(target, indices.as_pointer()), align=1)
         return call("llvm.ctpop.i64", mask)

@@ -39,7 +39,9 @@ def _log_front(p: float) -> float:
 
 
 @inlined
-def _ramp_point(v: float, theta: float, inverse: float, power: float, p: float, front: float) -> Pair:
+def _ramp_point(
+    v: float, theta: float, inverse: float, power: float, p: float, front: float
+) -> Pair:
     """(1 - theta) P and log((1 - theta) w), given 1 / r and r^-p for r = min(t, 1 - t)."""
     inner = v <= 0.5 * theta
     log_h = front - power
@@ -115,7 +117,7 @@ def damp_row(
     for k in range(select(depth, padded_edges, FAR_DEPTH, inner)):
         far = inner[k]
         far_depth = depth[far]
-        if far_depth > -_SMALLEST_LOG_H:  # H may have been held back from underflow
+        if far_depth > -_SMALLEST_LOG_H - 1.0:  # H may have been held back from underflow
             power = (theta / (0.5 - abs(edge_offsets[far]))) ** p
             far_depth = power - _log_front(p) - log(theta * stretch)
         edge_x[far] = math.copysign(far_quantile(far_depth), edge_offsets[far])

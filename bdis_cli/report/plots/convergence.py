@@ -33,7 +33,9 @@ def draw(report: Report) -> Figure:
     if len(every_line) > len(lines):
         title += f"\n(the first {len(lines)} of {len(every_line)} curves)"
     columns = 2 if max(map(len, names), default=0) < 44 else 1
-    figure.legend(handles, names, loc="outside lower center", title=title, ncols=columns, handlelength=3)
+    figure.legend(
+        handles, names, loc="outside lower center", title=title, ncols=columns, handlelength=3
+    )
     return figure
 
 
@@ -43,7 +45,9 @@ def _draw_line(axes: Axes, line: Line, position: int, confidence: float) -> Line
     if bands:
         n, low, high = zip(*bands, strict=True)
         axes.fill_between(n, low, high, color=style["color"], alpha=0.15, linewidth=0)
-    return axes.plot([row.n or 0 for row in line.rows], [row.rmse or 0 for row in line.rows], **style)[0]
+    return axes.plot(
+        [row.n or 0 for row in line.rows], [row.rmse or 0 for row in line.rows], **style
+    )[0]
 
 
 def _draw_guides(axes: Axes, rows: list[Row]) -> None:
@@ -52,11 +56,15 @@ def _draw_guides(axes: Axes, rows: list[Row]) -> None:
     for rate, label in ((0.5, "$n^{-1/2}$"), (1.0, "$n^{-1}$")):
         end = start * (first / last) ** rate
         axes.plot([first, last], [start, end], color="0.5", linewidth=0.7, zorder=1)
-        axes.annotate(label, (last, end), (5, 0), textcoords="offset points", color="0.3", va="center")
+        axes.annotate(
+            label, (last, end), (5, 0), textcoords="offset points", color="0.3", va="center"
+        )
 
 
 def _rate_text(rate: Rate) -> str:
     if rate.rate is None:
         return "exact" if rate.fit == "exact" else "no fit"
     low, high = digits.exponent(rate.rate_low), digits.exponent(rate.rate_high)
-    return f"$r$ = {digits.exponent(rate.rate)}" + ("" if rate.rate_low is None else f" [{low}, {high}]")
+    return f"$r$ = {digits.exponent(rate.rate)}" + (
+        "" if rate.rate_low is None else f" [{low}, {high}]"
+    )

@@ -25,7 +25,9 @@ def draw(report: Report) -> Figure:
         axes.set_xlabel("points per replicate, $n$")
     grid[0, 0].legend()
     first = report.results[0]
-    more = f" (the first {len(shown)} of {len(outputs)} outputs)" if len(outputs) > len(shown) else ""
+    more = (
+        f" (the first {len(shown)} of {len(outputs)} outputs)" if len(outputs) > len(shown) else ""
+    )
     figure.suptitle(literal(f"{subject(first)}, option {first.option}{more}"), wrap=True)
     return figure
 
@@ -36,7 +38,9 @@ def _draw_output(left: Axes, right: Axes, rows: list[Row], level: str) -> None:
     style, exact = line_style(0), rows[-1].exact
     left.set_xscale("log", base=2)
     left.plot(n, estimate, label="estimate", **style)
-    left.fill_between(n, low, high, color=style["color"], alpha=0.2, lw=0, label=f"{level} interval")
+    left.fill_between(
+        n, low, high, color=style["color"], alpha=0.2, lw=0, label=f"{level} interval"
+    )
     left.set_ylabel(literal(rows[-1].output))
     right.plot(n, (high - low) / 2, label="half-width", **style)
     if exact is not None:

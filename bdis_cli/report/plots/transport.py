@@ -23,7 +23,9 @@ def draw(points: Points) -> Figure:
         map_axes.plot(u, x, **style)
         reach = max(reach, float(np.abs(x[(u > 0.01) & (u < 0.99)]).max()))
     low, high = map_axes.get_ylim()
-    map_axes.set(xlabel="$u$", ylabel="map $T(u)$", ylim=(max(low, -1.5 * reach), min(high, 1.5 * reach)))
+    map_axes.set(
+        xlabel="$u$", ylabel="map $T(u)$", ylim=(max(low, -1.5 * reach), min(high, 1.5 * reach))
+    )
     weight_axes.set(xlabel="$u$", ylabel="weight $w(u)$", ylim=(0, None))
     weight_axes.legend()
     figure.suptitle(literal(option_name(points.option)))

@@ -48,7 +48,7 @@ def _by_output(returned: Any, n: int, points_first: bool) -> Values:
         if n == 1:
             return np.stack(parts)[:, None]
     values = _numbers(returned)
-    if n == 1 and 0 < values.size and values.ndim < 2:
+    if n == 1 and values.size > 0 and values.ndim < 2:
         return values.reshape(-1, 1)
     if values.shape == (n,):
         return values[None, :]

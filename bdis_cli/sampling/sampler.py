@@ -127,7 +127,8 @@ class Sampler:
         for turn in range(turns):
             own = frame.frames[(turn + replicate + self.seed) % turns]
             part = self._in_frame(own, replicate, turn, start // turns, count // turns)
-            part.log_weight[:] += own.log_density(part.x) - frame.log_density(part.x)
+            log_share = own.log_density(part.x) - frame.log_density(part.x)
+            part = part._replace(log_weight=part.log_weight + log_share)
             for array, values in zip(whole, part, strict=True):
                 array[..., turn::turns] = values
         return whole._replace(x=measure.from_normal(whole.x))
@@ -142,17 +143,19 @@ class Sampler:
         else:
             y, log_w = drawer(start, count)
         log_transport = log_w if transport.uses_quantile else log_w + normal_log_density(y)
-        log_weight = log_transport.copy()
+        log_weight = log_transport
         if nudge:
             leading = y[0 if method.order is None else method.order[0]]
-            log_weight -= nudge * (leading + nudge / 2)
+            log_weight = log_weight - nudge * (leading + nudge / 2)
             leading += nudge
         if method.radial:
             y, log_ratio = with_radius(y)
-            log_weight += log_ratio
+            log_weight = log_weight + log_ratio
         if not isinstance(self.measure, Lebesgue):
             z, log_change = frame.apply(y)
-            return Batch(z, log_weight + log_change, log_transport)
+            return Batch(
+                z, log_weight + log_change if frame.recentres else log_weight, log_transport
+            )
         # Far out, adding the density and taking it away again would cost every digit.
         is_slope = not (transport.uses_quantile or nudge or method.radial)
         log_slope = log_w if is_slope else log_weight - normal_log_density(y)

@@ -8,14 +8,12 @@ import numpy as np
 from ..arrays import Floats
 from ..engine.units import NEGLIGIBLE_WEIGHT
 from ..sampling.frame import Frame
-from ..sampling.measures.gaussian import normal_log_density
 from ..sampling.sampler import Method, Sampler
 from ..sampling.transports.damping import Damping
-from ..sampling.transports.mobius import Mobius
 from .exploring import Landscape
 from .pilot import Pilot
 from .spectrum import predicted_variance
-from .tails import rough_log_tail
+from .weights import rough_log_weights
 
 _ROUNDING = 1e-14
 _BIAS_PENALTY = 5.0  # a bias does not show in the error bar, so it is worse than noise of its size
@@ -102,7 +100,7 @@ class Race:
 
     def _seeks_failures(self, sampler: Sampler) -> bool:
         """Whether it favours a place where f is undefined, with a weight that would stop the run."""
-        logs = _log_weights(sampler, self._pilot.failures)
+        logs = rough_log_weights(sampler, self._pilot.failures)
         return bool(((logs < -2) & (logs > math.log(NEGLIGIBLE_WEIGHT) - 5)).any())
 
     def _is_settled(self) -> bool:
@@ -138,7 +136,7 @@ class Race:
         """
         survey = self._landscape.survey
         hits = survey.hits
-        logs = survey.log_sizes[hits] + _log_weights(entry.sampler, survey.z[:, hits])
+        logs = survey.log_sizes[hits] + rough_log_weights(entry.sampler, survey.z[:, hits])
         terms, mass = np.exp(np.clip(logs, -300, 300)), survey.mass[hits]
         largest_seen = np.abs(entry.terms[:1] if self._pilot.is_ratio else entry.terms).max()
         out_of_reach = terms > 100 * self._pilot.final_size
@@ -150,24 +148,11 @@ class Race:
         faces, log_jumps = self._landscape.faces, self._landscape.log_jumps
         if log_jumps is None:
             return 0.0
-        logs = log_jumps + _log_weights(entry.sampler, np.array([face.point for face in faces]).T)
+        logs = log_jumps + rough_log_weights(
+            entry.sampler, np.array([face.point for face in faces]).T
+        )
         steps = np.repeat(np.exp(np.minimum(logs, 100)), [face.crossings for face in faces])
         return 0.4 * float(np.sort(steps)[len(steps) // 2])
-
-
-def _log_weights(sampler: Sampler, z: Floats) -> Floats:
-    """Roughly, those that the sampler gives to points at z."""
-    frame, transport = sampler.method.frame, sampler.transport
-    logs = normal_log_density(z) - frame.log_density(z)
-    if isinstance(transport, Damping) and isinstance(frame, Frame) and not sampler.method.radial:
-        damped = np.flatnonzero(transport.theta)
-        if len(damped):
-            log_tails = rough_log_tail(frame.invert(z)[damped])
-            logs += transport.permuted(damped).rough_log_weight(log_tails).sum(axis=0)
-    elif isinstance(transport, Mobius) and isinstance(frame, Frame):
-        y = frame.invert(z)
-        logs += normal_log_density(y) + np.log(np.pi * (1 + y * y)).sum(axis=0)
-    return logs
 
 
 def _identity(method: Method) -> object:

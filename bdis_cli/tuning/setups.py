@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats, Indices
+from ..arrays import Floats
 from ..sampling.frame import Frame, Mixture
 from ..sampling.sampler import Method
 from ..sampling.transports.damping import Damping

@@ -1,6 +1,5 @@
 """How the weighted integrand grows along each coordinate, and the damping that this calls for."""
 
-import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,19 +9,13 @@ from ..sampling.frame import Frame
 from ..sampling.transports.damping import Damping
 from .pilot import Pilot
 from .survey import Survey, log_sum
+from .weights import rough_log_tail
 
 _NODES = np.linspace(-6, 6, 9)
 _GRID = np.linspace(-6, 6, 121)
 _MASS = np.exp(-(_GRID**2) / 2) / np.exp(-(_GRID**2) / 2).sum()
 _LINES = 3
 _LARGE = 3.0  # times the mean; a tail that stays below it costs less than a ramp would
-
-
-def rough_log_tail(y: Floats) -> Floats:
-    """log P(X > |y|), to within 20%."""
-    mills = np.hypot(2, math.sqrt(2 * math.pi) * y) + 0.6 * np.minimum(np.abs(y), 1)
-    log_tail: Floats = -y * y / 2 - np.log(mills)
-    return log_tail
 
 
 @dataclass(frozen=True)

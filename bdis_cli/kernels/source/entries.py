@@ -32,9 +32,14 @@ def draw(
     log_w, scratch = advance(x, s * count), advance(x, (s + 1) * count)
     strip = min(count, STRIP)
     digits, work = as_words(scratch), advance(scratch, strip + SCRATCH_PADDING)
-    for i in range(count):
-        log_w[i] = 0.0
     constant = 0.0
+    for j in range(s):
+        if transport == TransportKernel.DAMPING:
+            constant -= log(1.0 - widths[j])
+        elif transport == TransportKernel.TRUNCATION:
+            constant += log(2.0 * widths[j])
+    for i in range(count):
+        log_w[i] = constant
     for j in range(s):
         width = widths[j]
         for k in range(count // strip):
@@ -48,12 +53,6 @@ def draw(
                 mobius_row(digits, strip, row, weights)
             else:
                 truncate_row(digits, strip, width, row)
-        if transport == TransportKernel.DAMPING:
-            constant -= log(1.0 - width)
-        elif transport == TransportKernel.TRUNCATION:
-            constant += log(2.0 * width)
-    for i in range(count):
-        log_w[i] += constant
 
 
 @compiled

@@ -58,14 +58,20 @@ def tail_quantile(depth: float) -> float:
     return _tail_top(r) / _tail_bottom(r)
 
 
-@compiled
+@inlined
 def far_quantile(depth: float) -> float:
-    """isf(exp(-depth)) beyond FAR_DEPTH, also where exp(-depth) underflows."""
+    """isf(exp(-depth)) beyond FAR_DEPTH, until exp(-depth) underflows."""
+    r = math.sqrt(depth) - 5.0
+    return _far_top(r) / _far_bottom(r)
+
+
+@compiled
+def furthest_quantile(depth: float) -> float:
+    """isf(exp(-depth)) at any depth beyond FAR_DEPTH."""
     if depth <= _ASYMPTOTIC_DEPTH:
-        r = math.sqrt(depth) - 5.0
-        return _far_top(r) / _far_bottom(r)
+        return far_quantile(depth)
     # Fixed point of P = phi(x) / x * (1 - 1/x^2 + ...); each step gains three digits.
-    square = 2.0 * depth
-    for _ in range(5):
+    square = 2.0 * depth - log(4.0 * math.pi * depth)
+    for _ in range(4):
         square = 2.0 * depth - log(2.0 * math.pi * square / _mills_series(1.0 / square) ** 2)
     return math.sqrt(square)

@@ -7,7 +7,14 @@ import numpy as np
 from ..abi import BITS, SCRATCH_PADDING, STEP
 from .elementary import LN2, exp, log, sin_pi
 from .primitives import Pointer, Word, advance, as_indices, compiled, float_of, inlined, select
-from .quantile import CENTRAL_HALF_WIDTH, FAR_DEPTH, central_quantile, far_quantile, tail_quantile
+from .quantile import (
+    CENTRAL_HALF_WIDTH,
+    FAR_DEPTH,
+    central_quantile,
+    far_quantile,
+    furthest_quantile,
+    tail_quantile,
+)
 
 _ONE_BITS = np.float64(1).view(np.uint64)
 _HALF_CELL = 2.0 ** -(BITS + 1)
@@ -114,13 +121,20 @@ def damp_row(
             offset = 0.5 - tail[k] * stretch
             central = math.copysign(central_quantile(offset), edge_offsets[k])
             edge_x[k] = central if offset <= CENTRAL_HALF_WIDTH else edge_x[k]
-    for k in range(select(depth, padded_edges, FAR_DEPTH, inner)):
-        far = inner[k]
-        far_depth = depth[far]
-        if far_depth > -_SMALLEST_LOG_H - 1.0:  # H may have been held back from underflow
-            power = (theta / (0.5 - abs(edge_offsets[far]))) ** p
-            far_depth = power - _log_front(p) - log(theta * stretch)
-        edge_x[far] = math.copysign(far_quantile(far_depth), edge_offsets[far])
+    distant = select(depth, padded_edges, FAR_DEPTH, inner)
+    if distant:
+        far_x = tail
+        for k in range(distant):
+            far_x[k] = depth[inner[k]]
+        for k in range(_pad(far_x, distant, FAR_DEPTH)):
+            far_x[k] = far_quantile(far_x[k])
+        for k in range(distant):
+            far, value = inner[k], far_x[k]
+            if depth[far] > -_SMALLEST_LOG_H - 1.0:  # H may have been held back from underflow
+                inverse = theta / (0.5 - abs(edge_offsets[far]))
+                power = inverse if p == 1.0 else inverse**p
+                value = furthest_quantile(power - _log_front(p) - log(theta * stretch))
+            edge_x[far] = math.copysign(value, edge_offsets[far])
     for k in range(edges):
         x[edge[k]] = edge_x[k]
 

@@ -56,7 +56,7 @@ class _Tail:
             expected = np.exp(-depth - self._law.logpdf(x[2]))
         except (ArithmeticError, ValueError, RuntimeError):
             return False
-        if not (np.isfinite(x).all() and np.abs(x).max() < 1e150):
+        if not (np.isfinite(x).all() and np.abs(x).max() < 1e150 and np.isfinite(expected)):
             return False
         # Next to a finite end the steps are lost to rounding, and then they do not matter.
         rounding = 1e-13 * abs(x[2]) / step if math.isfinite(self._end) else 0.0

@@ -63,6 +63,7 @@ def test_a_covariance_may_be_inline_or_in_a_file():
         stats.gumbel_r(),
         stats.lognorm(0.5),
         stats.t(7),
+        stats.norminvgauss(1.25, 0.5),
     ],
     ids=lambda law: law.dist.name,
 )

@@ -1,5 +1,7 @@
 """The `bdis` command."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -51,6 +53,9 @@ def main() -> None:
     # Set before NumPy loads: BLAS threads would only fight ours, and they take time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Imports make many objects and no garbage; looking for some takes a fifth of a small job.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="bdis")
     except SystemExit as stop:

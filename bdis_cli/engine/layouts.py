@@ -1,5 +1,6 @@
 """The ways a function can expect its points, each as a call on an (s, n) batch."""
 
+import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -18,7 +19,7 @@ class ShapeError(Exception):
 
 
 def _numbers(returned: Any) -> Values:
-    if isinstance(returned, np.ma.MaskedArray):
+    if "numpy.ma" in sys.modules and isinstance(returned, np.ma.MaskedArray):  # slow to import
         returned = (returned * 1.0).filled(np.nan)
     try:
         values = np.asarray(returned)

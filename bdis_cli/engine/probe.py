@@ -73,7 +73,7 @@ class _Watched:
             raise ShapeError("its number of outputs changes with the number of points")
         sizes = np.abs(np.where(np.isfinite(whole), whole, 0))
         # Wide enough for single precision, whose rounding depends on the batch.
-        slack = 1e-6 * np.median(sizes, axis=1, keepdims=True)
+        slack = 1e-6 * np.sort(sizes)[:, sizes.shape[1] // 2, None]
         if not np.isclose(whole, np.hstack(parts[::-1]), 1e-5, slack, equal_nan=True).all():
             raise _RowsMixedError
         return whole

@@ -1,12 +1,12 @@
 """The unit of work: a few integers in, sums out. It runs alike on a thread, a process or a cluster."""
 
+import functools
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, power_of_two_below
+from ..arrays import Floats, Indices, power_of_two_below
 from ..errors import IntegrandError
 from ..sampling.sampler import Batch, Sampler
 from .failures import describe_point
@@ -36,7 +36,7 @@ class Terms(NamedTuple):
 
 def sum_unit(integrand: Integrand, sampler: Sampler, unit: Unit) -> Tally:
     chunk = min(
-        unit.size, max(integrand.batch, power_of_two_below(2**16 // (integrand.outputs + 1)))
+        unit.size, max(integrand.batch, power_of_two_below(2**17 // (integrand.outputs + 1)))
     )
     blocks = Blocks()
     for start in range(unit.start, unit.start + unit.size, chunk):
@@ -46,68 +46,58 @@ def sum_unit(integrand: Integrand, sampler: Sampler, unit: Unit) -> Tally:
 
 
 def unit_terms(integrand: Integrand, sampler: Sampler, unit: Unit, lenient: bool = False) -> Terms:
-    """Every term of a unit. If `lenient`, a non-finite value is dropped whatever its weight."""
+    """Every term of a unit. If `lenient`, a non-finite value is dropped whatever its weight.
+
+    Each pass over a batch hands the GIL to another thread, so the usual path makes few of them.
+    """
     shape = (integrand.outputs + 1, unit.size)
     terms = Terms(np.empty(shape), np.ones(shape), np.full(integrand.outputs, _NO_TERM), [])
     size = min(integrand.batch, unit.size)
+    limit = math.inf if lenient else math.log(NEGLIGIBLE_WEIGHT)
     for offset in range(0, unit.size, size):
-
-        def draw(start: int = unit.start + offset) -> Batch:
-            return sampler.draw(unit.replicate, start, size)
-
-        batch, values = _evaluate(integrand, sampler, draw, lenient, terms.dropped_weights)
+        draw = functools.partial(sampler.draw, unit.replicate, unit.start + offset, size)
+        batch = draw()
+        deep = np.flatnonzero(batch.log_weight < _DEEP_WEIGHT)
+        dead = deep[batch.log_weight[deep] < _ZERO_WEIGHT[integrand.scale]]
+        try:
+            values = _values_where_alive(integrand, batch.x, dead)
+        except RaisedError:  # f may have changed its points, so they are drawn again
+            live, values = np.delete(np.arange(size), dead), np.empty((integrand.outputs, size))
+            excused = sampler.relative_log_weight(batch)[live] < limit
+            values[:, live] = integrand.forgiving_values(draw().x[:, live], excused)
+        values[:, dead] = integrand.zero
+        with np.errstate(all="ignore"):
+            if not math.isfinite(values.sum()) and (unusable := integrand.unusable(values)).any():
+                log_weights = np.where(unusable, sampler.relative_log_weight(batch), -np.inf)
+                if log_weights[worst := log_weights.argmax()] >= limit:
+                    raise not_finite(draw().x[:, worst], values[:, worst])
+                terms.dropped_weights.extend(np.exp(np.minimum(log_weights[unusable], 0)).tolist())
+                values[:, unusable] = integrand.zero
+            if len(deep) and integrand.scale == "plain":
+                far = Batch(*(array[..., deep] for array in batch))
+                logs = np.log(np.abs(values[:, deep])) + far.log_weight
+                logs[:, sampler.relative_log_weight(far) > _DEEP_WEIGHT] = _NO_TERM
+                np.fmax(terms.deepest, logs.max(axis=1), out=terms.deepest)
         part = slice(offset, offset + size)
         log_size, terms.factors[:-1, part] = integrand.split(values)
         np.add(log_size, batch.log_weight, out=terms.log_sizes[:-1, part])
         terms.log_sizes[-1, part] = batch.log_transport
-        if integrand.scale == "plain" and batch.log_weight.min() < _DEEP_WEIGHT:
-            deep = np.flatnonzero(sampler.relative_log_weight(batch) < _DEEP_WEIGHT)
-            with np.errstate(divide="ignore"):
-                logs = np.log(np.abs(values[:, deep])) + batch.log_weight[deep]
-            np.fmax(terms.deepest, logs.max(axis=1, initial=_NO_TERM), out=terms.deepest)
     return terms
 
 
-def _evaluate(
-    integrand: Integrand,
-    sampler: Sampler,
-    draw: Callable[[], Batch],
-    lenient: bool,
-    dropped_weights: list[float],
-) -> tuple[Batch, Floats]:
-    """A batch and its values. Where f fails, the points are drawn again: f may have changed them."""
-    batch = draw()
-    dead = np.flatnonzero(~(batch.log_weight > _ZERO_WEIGHT[integrand.scale]))
-    limit = math.inf if lenient else math.log(NEGLIGIBLE_WEIGHT)
-    count = len(batch.log_weight)
-
-    live = np.delete(np.arange(count), dead) if len(dead) else None
-    try:
-        if live is None:
-            values = integrand.values(batch.x)
-        elif 16 * len(dead) <= count and integrand.layout != "point":
-            batch.x[:, dead] = batch.x[:, live[:1]]  # cheaper than packing the rest together
-            values = integrand.values(batch.x)
-        else:
-            values = np.empty((integrand.outputs, count))
-            if len(live):
-                values[:, live] = integrand.values(np.ascontiguousarray(batch.x[:, live]))
-    except RaisedError:
-        live = np.arange(count) if live is None else live
-        excused = sampler.relative_log_weight(batch)[live] < limit
-        values = np.empty((integrand.outputs, count))
-        values[:, live] = integrand.forgiving_values(draw().x[:, live], excused)
-    values[:, dead] = integrand.zero
-
-    unusable = integrand.unusable(values)
-    if unusable.any():
-        log_weights = np.where(unusable, sampler.relative_log_weight(batch), -np.inf)
-        worst = int(log_weights.argmax())
-        if log_weights[worst] >= limit:
-            raise not_finite(draw().x[:, worst], values[:, worst])
-        dropped_weights.extend(np.exp(np.minimum(log_weights[unusable], 0)).tolist())
-        values[:, unusable] = integrand.zero
-    return batch, values
+def _values_where_alive(integrand: Integrand, x: Floats, dead: Indices) -> Floats:
+    """f never sees a point of weight zero. What is returned for one is arbitrary."""
+    count = x.shape[1]
+    if not len(dead):
+        return integrand.values(x)
+    if 16 * len(dead) <= count and integrand.layout != "point":
+        first_alive = np.count_nonzero(dead == np.arange(len(dead)))
+        x[:, dead] = x[:, first_alive, None]  # cheaper than packing the rest together
+        return integrand.values(x)
+    values, live = np.empty((integrand.outputs, count)), np.delete(np.arange(count), dead)
+    if len(live):
+        values[:, live] = integrand.values(np.ascontiguousarray(x[:, live]))
+    return values
 
 
 def not_finite(x: Floats, values: Floats) -> IntegrandError:

@@ -128,6 +128,13 @@ def _constant(value: Any) -> _Term:
     return _Term([_Step(lambda _: array, 0)], array.ndim == 2, array)
 
 
+def _has_reciprocal(term: _Term) -> bool:
+    """Multiplying by it is faster than dividing, which shows on an (s, n) array."""
+    if term.constant is None or not term.per_coordinate:
+        return False
+    return bool(((np.abs(term.constant) > 1e-300) & (np.abs(term.constant) < 1e300)).all())
+
+
 class _Compiler:
     def __init__(self, s: int, params: Mapping[str, Any]) -> None:
         self._s, self._depth = s, 0
@@ -167,6 +174,8 @@ class _Compiler:
             right = self._term(link.right)
             if isinstance(link.op, ast.Pow) and np.array_equal(right.constant, 2):
                 term = self._apply(np.square, term)
+            elif isinstance(link.op, ast.Div) and term.constant is None and _has_reciprocal(right):
+                term = self._apply(np.multiply, term, _constant(1 / right.constant))
             else:
                 term = self._apply(OPERATORS[type(link.op)], term, right)
         self._depth -= 1

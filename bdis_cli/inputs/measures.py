@@ -150,6 +150,8 @@ def _marginal(distribution: Any, params: Table) -> Marginal:
     from scipy import stats
 
     name = _name_of(distribution)
+    if name == "vonmises":
+        raise UsageError("vonmises repeats its density along the line. Use vonmises_line.")
     if isinstance(getattr(distribution, "dist", None), stats.rv_continuous):
         return Marginal(name, distribution)
     if name == "normal":

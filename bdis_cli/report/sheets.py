@@ -52,7 +52,7 @@ def by_output(rows: Iterable[Row]) -> list[list[Row]]:
 def subject(row: Row, with_output: bool = False) -> str:
     parts = [shortened(row.integrand, 100), f"s = {row.s}" if row.s else ""]
     parts.append(f"output {row.output}" if with_output else "")
-    return ", ".join(filter(None, parts)) or "results"
+    return ", ".join(filter(None, parts)) or "Convergence"
 
 
 def option_name(option: str) -> str:
@@ -154,7 +154,7 @@ def _tidy(report: Report) -> Sheet:
         where = f"{subject(group[0], 'output' in varied)}: " if len(groups) > 1 else ""
         notes += [where + line for line in _verdict(group, report.confidence)]
     header = [*varied, "m", "RMSE", *_rate_header(report)]
-    return Sheet(f"Convergence of {subject(shared)}", header, rows, [], notes, len(varied))
+    return Sheet(subject(shared), header, rows, [], notes, len(varied))
 
 
 def _rmse(row: Row) -> str:

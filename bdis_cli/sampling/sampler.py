@@ -37,7 +37,7 @@ class Batch(NamedTuple):
 
 def block_size(s: int) -> int:
     """Points made at a time: x and an integrand's temporaries should stay in cache."""
-    in_cache = min(2**17 // s, 2**14)
+    in_cache = min(2**18 // s, 2**14)
     long_enough_rows = min(256, max(2**20 // s, 32))
     return power_of_two_below(max(in_cache, long_enough_rows))
 

@@ -42,7 +42,9 @@ def measure_slopes(pilot: Pilot, survey: Survey, local: Frame) -> Slopes | None:
     moved[np.arange(s), np.arange(s)] += steps[:, None]
     values = pilot.evaluate(moved.reshape(s, -1))
     log_sizes = survey.size_of(values).reshape(s + 1, count)
-    outputs = np.unique(np.linspace(0, pilot.outputs - 1, _MOST_OUTPUTS).astype(int))
+    outputs = (
+        np.linspace(0, pilot.outputs - 1, min(pilot.outputs, _MOST_OUTPUTS)).round().astype(int)
+    )
     logs = (values.logs - survey.log_norms)[outputs].reshape(-1, s + 1, count) - log_sizes[-1]
     relative = values.signs[outputs].reshape(logs.shape) * np.exp(logs) / np.sqrt(len(outputs))
     of_size = (log_sizes[:-1] - log_sizes[-1]) / steps[:, None]

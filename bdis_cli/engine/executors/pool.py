@@ -115,7 +115,6 @@ class Pool:
             threads.close()
         wall = time.perf_counter() - started
         busy_cores = (time.process_time() - cpu_started) / wall
-        speed_up = sum(task.points for task in wave) * self._seconds_per_point / wall
         self._threads_tried = len(wave) > 1
 
         if not self._agree(wave, futures):
@@ -125,7 +124,9 @@ class Pool:
         else:
             outcomes = [future.result() for future in futures]
             # Code that holds the GIL keeps one core busy; code that waits gains without any.
-            self._threads_help = max(busy_cores, speed_up) > min(0.5 * len(wave), 0.7 * workers)
+            self._threads_help = (
+                not 0.5 < busy_cores < max(min(0.5 * len(wave), 0.7 * workers), 1.2)
+            )
             if self._threads_tried:
                 self._executor = Threads(workers)
         for task, outcome in zip(wave, outcomes, strict=True):

@@ -2,12 +2,13 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Floats, Indices, Mask, sum_rows
+from .quantiles import fast_quantiles
 
 _CHECKED_DEPTHS = np.array([4.0, 7, 10, 14, 18, 23, 28, 35, 50, 75, 110, 170, 250, 400, 680])
 _BODY_DEPTH = 3.0
@@ -21,9 +22,8 @@ class _Tail:
     density so that the estimate stays unbiased.
     """
 
-    def __init__(self, law: Any, upper: bool) -> None:
-        self._law, self._sign = law, 1.0 if upper else -1.0
-        self._quantile = law.isf if upper else law.ppf
+    def __init__(self, law: Any, quantile: Callable[[Any], Any], upper: bool) -> None:
+        self._law, self._quantile, self._sign = law, quantile, 1.0 if upper else -1.0
         self._end = float(law.support()[upper])
         self._trusted = _BODY_DEPTH
         for depth in _CHECKED_DEPTHS:
@@ -51,10 +51,11 @@ class _Tail:
     def _is_sound(self, depth: float) -> bool:
         step = 0.01
         try:
-            x = self._quantile(np.exp(-(depth + step * np.arange(-2.0, 3.0))))
+            with warnings.catch_warnings(action="error"):
+                x = self._quantile(np.exp(-(depth + step * np.arange(-2.0, 3.0))))
             slope = self._sign * (8 * (x[3] - x[1]) - (x[4] - x[0])) / (12 * step)
             expected = np.exp(-depth - self._law.logpdf(x[2]))
-        except (ArithmeticError, ValueError, RuntimeError):
+        except (ArithmeticError, ValueError, RuntimeError, SystemError, Warning):
             return False
         if not (np.isfinite(x).all() and np.abs(x).max() < 1e150 and np.isfinite(expected)):
             return False
@@ -95,10 +96,12 @@ class Marginal:
     def __init__(self, name: str, law: Any) -> None:
         self.name, self.law = name, law
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            self.lower, self.upper = _Tail(law, upper=False), _Tail(law, upper=True)
+            quantiles = fast_quantiles(law)
+            self.lower = _Tail(law, quantiles.ppf, upper=False)
+            self.upper = _Tail(law, quantiles.isf, upper=True)
             self.is_heavy = self.lower.is_heavy or self.upper.is_heavy
         self.covers_the_line = not np.isfinite(law.support()).any()
-        low, self.median, high = law.ppf([0.25, 0.5, 0.75])
+        low, self.median, high = quantiles.ppf([0.25, 0.5, 0.75])
         self.spread = (high - low) / 1.3489795003921634  # the sd, if the law were normal
 
 

@@ -1,0 +1,27 @@
+PYTHON ?= python3
+BIN = .venv/bin
+
+.PHONY: demo test lint reference
+
+demo: .venv/plot.done
+	$(BIN)/bdis compare --options 1,2,5 --s 30 --plot convergence.png
+
+test: .venv/test.done
+	$(BIN)/pytest -q -n 2
+
+lint: .venv/test.done .venv/lint.done
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+reference: .venv/plot.done
+	$(BIN)/python -m scripts.make_reference > docs/commands.md
+
+.venv:
+	$(PYTHON) -m venv .venv
+
+# One stamp for each extra that is installed.
+.venv/%.done: pyproject.toml | .venv
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@

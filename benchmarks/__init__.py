@@ -1,0 +1,1 @@
+"""Speed, accuracy and coverage, beside the peers. `benchmarks/run` runs them."""

@@ -1,0 +1,65 @@
+"""The error of `auto` over the suite, and how often its interval holds the truth."""
+
+import numpy as np
+
+import bdis_cli
+
+from .peers import PEERS
+from .suite import problems
+from .tools import in_parallel, table
+
+BUDGET, SEEDS, PEER_SEEDS, CAP = 2**18, 200, 10, 100.0
+
+
+def _measure(name: str) -> dict[str, float]:
+    _, s, f, exact = problems()[name]
+    runs = [
+        bdis_cli.integrate(f, s=s, budget=BUDGET, seed=seed, workers=1) for seed in range(SEEDS)
+    ]
+    estimates = {"auto": [run.estimate for run in runs]}
+    for peer in ("QMCPy", "vegas"):
+        estimates[peer] = [PEERS[peer](f, s, BUDGET, seed) for seed in range(PEER_SEEDS)]
+    errors = {k: float(np.sqrt(np.mean((np.array(e) - exact) ** 2))) for k, e in estimates.items()}
+    # The mean of 16 replicates of 2^14 points has a quarter of the RMSE of one.
+    fixed = bdis_cli.compare(
+        f, s=s, exact=exact, options="2,5,7", m=14, replicates=320, seed=0, workers=1
+    )
+    errors |= {row.option: (row.rmse or 0) / 4 for row in fixed.results}
+    return {key: max(error / abs(exact), 1e-16) for key, error in errors.items()} | {
+        "covered": float(np.mean([run.ci_low <= exact <= run.ci_high for run in runs])),
+        "warned": float(np.mean([bool(run.warnings) for run in runs])),
+    }
+
+
+def main() -> None:
+    suite = problems()
+    found = in_parallel(_measure, suite)
+    tools = ["5", "2", "7", "QMCPy", "vegas", "auto"]
+    rows = [
+        [
+            name,
+            problem.kind,
+            problem.s,
+            *(f"{one[tool]:.0e}" for tool in tools),
+            f"{one['covered']:.1%}",
+        ]
+        for (name, problem), one in zip(suite.items(), found, strict=True)
+    ]
+    header = ["problem", "kind", "s", "inversion", "option 2", "option 7", *tools[3:], "covered"]
+    table(f"Relative RMSE at {BUDGET} evaluations", header, rows)
+
+    def gain(tool: str) -> float:
+        return float(np.exp(np.mean([np.log(min(one["5"] / one[tool], CAP)) for one in found])))
+
+    summary = [(f"gain of {tool} over inversion", gain(tool)) for tool in tools[1:]]
+    lead = min(min(one[option] for option in "257") / one["auto"] for one in found)
+    summary.append(("auto's least gain over the best of options 2, 5 and 7", lead))
+    summary += [
+        (f"share {key}", float(np.mean([one[key] for one in found])))
+        for key in ("covered", "warned")
+    ]
+    table(f"Summary; geometric means, each gain capped at {CAP:.0f}", ["", ""], summary)
+
+
+if __name__ == "__main__":
+    main()

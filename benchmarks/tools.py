@@ -1,0 +1,58 @@
+"""Timing, and Markdown tables."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from typing import NamedTuple, TypeVar
+
+Item, Outcome = TypeVar("Item"), TypeVar("Outcome")
+BDIS = [sys.executable, "-m", "bdis_cli"]
+
+
+class Job(NamedTuple):
+    seconds: float
+    megabytes: float
+    output: str
+
+
+def run_job(command: Sequence[object]) -> Job:
+    """From the start of a process to its exit."""
+    started = time.perf_counter()
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen(list(map(str, command)), text=True, **pipes)  # type: ignore[call-overload]
+    output = process.stdout.read()
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{command} failed")
+    return Job(time.perf_counter() - started, usage.ru_maxrss / 1024, output)
+
+
+def best_times(work: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+    """The least of several runs each, taken in turn so that a busy spell hits all alike."""
+    times = dict.fromkeys(work, float("inf"))
+    for _ in range(rounds):
+        for name, task in work.items():
+            started = time.perf_counter()
+            task()
+            times[name] = min(times[name], time.perf_counter() - started)
+    return times
+
+
+def in_parallel(function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        return list(pool.map(function, items))
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n{title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        cells = (
+            f"{cell:.3g}" if isinstance(cell, float) else str(cell).replace("|", r"\|")
+            for cell in row
+        )
+        print("| " + " | ".join(cells) + " |", flush=True)

@@ -11,7 +11,8 @@ Mask = NDArray[np.bool_]
 
 def sum_rows(values: Floats) -> Floats:
     """Add the rows in order. `sum` would change its order, and so its bits, for a single column."""
-    return np.cumsum(values, axis=0)[-1]
+    total: Floats = np.cumsum(values, axis=0)[-1]
+    return total
 
 
 def power_of_two_below(limit: float) -> int:

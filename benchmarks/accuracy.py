@@ -26,7 +26,7 @@ def _measure(name: str) -> dict[str, float]:
     )
     errors |= {row.option: (row.rmse or 0) / 4 for row in fixed.results}
     return {key: max(error / abs(exact), 1e-16) for key, error in errors.items()} | {
-        "covered": float(np.mean([run.ci_low <= exact <= run.ci_high for run in runs])),
+        "covered": float(np.mean([bool(run.ci_low <= exact <= run.ci_high) for run in runs])),
         "warned": float(np.mean([bool(run.warnings) for run in runs])),
     }
 

@@ -21,11 +21,11 @@ def with_scipy(f: Function, s: int, evaluations: int, seed: int) -> float:
         # It first tries the corners, and a 30-bit point can be 0.
         return f(special.ndtri(np.clip(u.reshape(s, -1).T, 2.0**-31, 1 - 2.0**-31)))
 
-    sizes = {"n_estimates": REPLICATES, "n_points": evaluations // REPLICATES}
+    sizes: dict[str, Any] = {"n_estimates": REPLICATES, "n_points": evaluations // REPLICATES}
     points = stats.qmc.Sobol(s, rng=seed)
     return float(
         integrate.qmc_quad(on_cube, np.zeros(s), np.ones(s), qrng=points, **sizes).integral
-    )  # type: ignore[call-overload]
+    )
 
 
 def with_qmcpy(f: Function, s: int, evaluations: int, seed: int) -> float:

@@ -14,11 +14,11 @@ _LOAD = (1 - _GRID) / len(_GRID)
 
 def _modes(s: int, sigma: float, falloff: float) -> NDArray[np.float64]:
     j = np.arange(1.0, s + 1)[:, None]
-    return sigma * np.sin(np.pi * j * _GRID) / j**falloff
+    return np.asarray(sigma * np.sin(np.pi * j * _GRID) / j**falloff)
 
 
 def f(x: NDArray[np.float64], sigma: float = 2.0, falloff: float = 1.5) -> NDArray[np.float64]:
-    return np.exp(-x @ _modes(x.shape[1], sigma, falloff)) @ _LOAD
+    return np.asarray(np.exp(-x @ _modes(x.shape[1], sigma, falloff)) @ _LOAD)
 
 
 def exact(s: int, sigma: float, falloff: float) -> float:

@@ -19,7 +19,7 @@ def f(x: NDArray[np.float64], M: float = 0.3) -> NDArray[np.float64]:
     factors = np.exp(M * x * x)
     factors *= importance * np.sqrt(1 - 2 * M)
     factors += 1 - importance
-    return np.prod(factors, axis=1)
+    return np.asarray(factors.prod(axis=1))
 
 
 def growth(M: float = 0.3) -> float:

@@ -12,7 +12,7 @@ s = 10
 
 
 def f(x: NDArray[np.float64], threshold: float = 4.0) -> NDArray[np.bool_]:
-    return np.greater(np.sum(x, axis=1) / math.sqrt(x.shape[1]), threshold)
+    return np.asarray(np.sum(x, axis=1) / math.sqrt(x.shape[1]) > threshold)
 
 
 def exact(threshold: float) -> float:

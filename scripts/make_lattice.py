@@ -4,7 +4,7 @@
 
 Components are chosen one at a time by the fast search for embedded lattices of Cools, Kuo and
 Nuyens (2006). Each minimises, over n = 2^4 .. 2^20, the ratio of its worst-case error to the best
-attainable at that n. Bits 21 to 32 are then chosen one at a time, by the two-dimensional projections.
+attainable at that n. Bits 21 to 32 are then chosen one at a time, by the projections on pairs.
 """
 
 import math

@@ -66,7 +66,7 @@ def test_workers_need_no_copy_of_the_file(cluster):
         import os
         from sibling import square
         def f(x):
-            if "WORKER" not in os.environ:  # from here on, the file on disk is not the one that was run
+            if "WORKER" not in os.environ:  # spoil the copy on disk
                 open(__file__, "w").write("raise SystemExit")
             return square(x)
     """

@@ -178,7 +178,8 @@ def test_targets_name_a_function_in_several_ways():
 def test_flags_override_the_spec_which_overrides_the_file():
     write(
         "sub/m.py",
-        "s = 2\ndef f(x, a=1.0, b=1.0): return a * b + 0 * x[:, 0]\ndef exact(s, a, b): return a * b",
+        "s = 2\ndef f(x, a=1.0, b=1.0): return a * b + 0 * x[:, 0]\n"
+        "def exact(s, a, b): return a * b",
     )
     write(
         "sub/m.toml", '[integrand]\nfile = "m.py"\ns = 3\nparams = { a = 2, b = 3 }\n[run]\nm = 4'

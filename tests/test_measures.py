@@ -97,7 +97,10 @@ def test_each_coordinate_may_have_its_own_distribution():
         [integrand]
         expr = "sum(x^2)"
         [measure]
-        marginals = [{ distribution = "normal", count = 3 }, { distribution = "chi2", params = { df = 2 } }]
+        marginals = [
+            { distribution = "normal", count = 3 },
+            { distribution = "chi2", params = { df = 2 } },
+        ]
     """
     assert close_to(integrate(write("mixed.toml", spec), **QUICK), 11, 0.01)
 

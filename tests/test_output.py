@@ -14,7 +14,10 @@ import bdis_cli
 from bdis_cli.report.digits import supported
 
 SMALL = ["--s", 3, "--m", "4:8", "--seed", 1]
-ROW = "integrand,s,option,output,m,n,replicates,evaluations,estimate,stderr,ci_low,ci_high,exact,rmse,median_error,status"
+ROW = (
+    "integrand,s,option,output,m,n,replicates,evaluations,estimate,stderr,ci_low,ci_high,"
+    "exact,rmse,median_error,status"
+)
 RATE = "integrand,s,option,output,rate,rate_low,rate_high,m_min,m_max,theory"
 
 

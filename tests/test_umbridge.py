@@ -65,5 +65,6 @@ def test_a_wrong_name_gets_a_suggestion(url):
 def test_an_absent_server_is_an_error():
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
-        spec = f'[integrand]\nurl = "http://127.0.0.1:{closed.getsockname()[1]}"\nmodel = "m"\nretries = 0'
+        port = closed.getsockname()[1]
+        spec = f'[integrand]\nurl = "http://127.0.0.1:{port}"\nmodel = "m"\nretries = 0'
         assert "cannot reach" in bdis("integrate", "-", stdin=spec, status=1).stderr

@@ -43,7 +43,7 @@ def diagnose(pooled: Pooled, m: int, names: Sequence[str], tuned: bool) -> list[
     if dominated:
         message = (
             f"{_FEW_POINTS} of {total} points carry most of the sum of {subject(dominated)}: the "
-            f"integral may diverge, or its mass was barely hit. Do not trust the error bar. {remedy}"
+            f"integral may diverge, or its mass was barely hit. Distrust the error bar. {remedy}"
         )
         notices.append(Notice("few_points", message))
     if heavy:
@@ -57,7 +57,7 @@ def diagnose(pooled: Pooled, m: int, names: Sequence[str], tuned: bool) -> list[
     sizes = pooled.mean_size[:-1]
     if cut := [name for name, far in zip(names, pooled.deepest > 1e-3 * sizes, strict=True) if far]:
         message = (
-            f"The weighted values of {subject(cut)} are still large where the weights underflow, so "
+            f"The weighted values of {subject(cut)} are still large where weights underflow, so "
             "the sum is cut off there and the integral may diverge. Do not trust the estimate. If "
             "the integral is finite, return the integrand's logarithm and use --log."
         )

@@ -1,4 +1,4 @@
-"""What `integrate` and `compare` share: problems, options, the seed, the checkpoint and the pool."""
+"""What `integrate` and `compare` share: problems, options, seed, checkpoint and pool."""
 
 import contextlib
 import math
@@ -72,7 +72,7 @@ class Session:
 
     @contextlib.contextmanager
     def working_on(self, problem: Problem) -> Iterator[Pool]:
-        """Ctrl-C inside sets `interrupted`. However it ends, finished blocks reach the checkpoint."""
+        """Ctrl-C inside sets `interrupted`. Finished blocks always reach the checkpoint."""
         settings, integrand = self.settings, problem.findings.integrand
         if self._checkpoint and settings.batch is None:
             integrand = replace(integrand, batch=self.state.problems[problem.key]["batch"])

@@ -5,6 +5,7 @@ import gc
 import os
 import signal
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -21,7 +22,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Start with: bdis compare --options 1,2,5 --s 30",
 )
-for _name, _command in {
+_COMMANDS: dict[str, Callable[..., None]] = {
     "integrate": integrate.command,
     "compare": compare.command,
     "rate": rate.command,
@@ -29,7 +30,8 @@ for _name, _command in {
     "plot": plot.command,
     "list": builtins.list_command,
     "show": builtins.show_command,
-}.items():
+}
+for _name, _command in _COMMANDS.items():
     app.command(_name)(exit_cleanly(_command))
 
 

@@ -18,7 +18,8 @@ _ATOMS = (int, float, complex, str, bytes, type(None), np.generic)
 
 def state_digest(function: object) -> int:
     """A checksum of the data that the function can reach, libraries aside."""
-    digest, seen, waiting = 0, {}, deque([function])
+    digest, waiting = 0, deque([function])
+    seen: dict[int, object] = {}
     while waiting and len(seen) < _MOST_OBJECTS:
         item = waiting.popleft()
         if isinstance(item, _ATOMS):

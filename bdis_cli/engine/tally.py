@@ -12,7 +12,7 @@ from ..kernels import calls
 class Tally:
     """Sums over an aligned block of 2^k points: a row for each output, then one for the weights.
 
-    Every sum follows the binary tree of the points' indices, and every scaling is by a power of two.
+    Every sum follows the binary tree of the points' indices, and all scaling is by powers of two.
     So the bits do not depend on how a run was cut into blocks, or on who computed which.
     """
 

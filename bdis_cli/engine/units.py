@@ -1,4 +1,4 @@
-"""The unit of work: a few integers in, sums out. It runs alike on a thread, a process or a cluster."""
+"""The unit of work: a few integers in, sums out, alike on a thread, a process or a cluster."""
 
 import functools
 import math

@@ -155,8 +155,8 @@ class _Compiler:
         term = self._term(tree)
         if term.per_coordinate and self._s > 1:
             raise UsageError(
-                "the formula has one value per coordinate. Reduce it with sum, prod, mean, max, min "
-                "or norm, or name single coordinates: x1, x2."
+                "the formula has one value per coordinate. Reduce it with sum, prod, mean, max, "
+                "min or norm, or name single coordinates: x1, x2."
             )
         return term.steps
 
@@ -202,8 +202,8 @@ class _Compiler:
             case ast.Subscript():
                 raise UsageError("a formula has no indexing. Coordinates are x1, x2, ..., from 1.")
         raise UsageError(
-            f"a formula cannot hold this {type(node).__name__.lower()}. It may use numbers, x1..xs, x, "
-            "j, parameters, arithmetic, comparisons and functions such as exp(x1)."
+            f"a formula cannot hold this {type(node).__name__.lower()}. It may use numbers, "
+            "x1..xs, x, j, parameters, arithmetic, comparisons and functions such as exp(x1)."
         )
 
     def _compare(self, sides: list[ast.expr], ops: list[ast.cmpop]) -> _Term:

@@ -41,7 +41,7 @@ class MeasureRecipe:
         if extra := sorted(given - allowed):
             keys = ", ".join(sorted(allowed - {"distribution"})) or "no other key"
             raise UsageError(f"{extra[0]} does not apply to {self._name}, which takes {keys}.")
-        self._arrays = {
+        self._arrays: dict[str, Floats] = {
             key: read_array(getattr(settings, key), key)
             for key in ("cov", "times", "mean", "sd")
             if key in given
@@ -66,8 +66,8 @@ class MeasureRecipe:
     def notices(self) -> list[Notice]:
         heavy = sorted({marginal.name for marginal, _ in self._groups if marginal.is_heavy})
         message = (
-            f"The tail of {', '.join(heavy)} falls like a power of x. The paper's rates assume light "
-            "tails, so they may not hold; check that the expectation exists."
+            f"The tail of {', '.join(heavy)} falls like a power of x. The paper's rates assume "
+            "light tails, so they may not hold; check that the expectation exists."
         )
         return [Notice("outside_theory", message)] if heavy else []
 

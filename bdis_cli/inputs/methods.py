@@ -1,4 +1,4 @@
-"""Turn an option and the method settings into a sampling method, and a method back into settings."""
+"""Turn an option and the method settings into a sampling method, and back."""
 
 from dataclasses import dataclass
 
@@ -109,8 +109,8 @@ class Option:
         for marginal, _ in measure.groups:
             if not marginal.covers_the_line:
                 raise UsageError(
-                    f"option {self.label} needs a density on the whole line, and {marginal.name} has "
-                    "an end. Use damping, inversion or auto."
+                    f"option {self.label} needs a density on the whole line, and {marginal.name} "
+                    "has an end. Use damping, inversion or auto."
                 )
         if self.depends_on_n:
             raise UsageError("truncation's rule is for normal tails. Give --half-width.")

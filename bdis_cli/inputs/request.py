@@ -139,5 +139,5 @@ def _stale_exact(spec: Table, flags: Table) -> tuple[Notice, ...]:
     ]
     if "exact" not in spec or "exact" in flags or not changed:
         return ()
-    message = f"The spec's exact value is kept although {changed[0]} was overridden. Check it, or give --exact."
+    message = f"The spec's exact value may not hold for this {changed[0]}. Check, or give --exact."
     return (Notice("exact_kept", message),)

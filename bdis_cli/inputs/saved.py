@@ -83,7 +83,8 @@ def _parse_json(text: str, name: str) -> Saved:
 
 def _rate(entry: dict[str, Any]) -> Rate:
     known = {item.name: entry[item.name] for item in fields(Rate) if item.name in entry}
-    return Rate(**known | {"theory": _number(entry.get("theory"), ".")})
+    known["theory"] = _number(entry.get("theory"), ".")
+    return Rate(**known)
 
 
 def _parse_csv(text: str, name: str) -> list[Row]:
@@ -98,7 +99,7 @@ def _parse_csv(text: str, name: str) -> list[Row]:
                     header, [line for line in lines[position + 1 :] if line[1] != cells], name
                 )
     raise UsageError(
-        f"{name} has no header with the columns n and rmse. Write it with `bdis compare --format csv`."
+        f"{name} has no header with the columns n and rmse. Save it with `--format csv`."
     )
 
 
@@ -108,8 +109,8 @@ def _csv_rows(header: list[str], lines: list[sheets.Line], name: str) -> list[Ro
     for number, cells in lines:
         if len(cells) <= needed or any(cells[len(header) :]):
             raise UsageError(
-                f"{name}, line {number}: {len(cells)} cells under {len(header)} columns. Remove the "
-                "line if it is not data; with decimal commas, separate the cells by semicolons."
+                f"{name}, line {number}: {len(cells)} cells under {len(header)} columns. Remove "
+                "the line if it is not data; with decimal commas, separate the cells by semicolons."
             )
         entries.append((f"{name}, line {number}", dict(zip(header, cells, strict=False))))
     mark = sheets.decimal_mark(entry["rmse"] for _, entry in entries)
@@ -125,7 +126,7 @@ def _without_repeats(rows: list[tuple[str, Row]]) -> list[Row]:
     for where, row in rows:
         if seen.setdefault((row.series, row.n), row) != row:
             raise UsageError(
-                f"{where}: a second result for n = {row.n}. Tell the runs apart in an option column."
+                f"{where}: a second result for n = {row.n}. Name each run in an option column."
             )
     return list(seen.values())
 

@@ -1,4 +1,4 @@
-"""Every setting, declared once: its name as a flag, a spec key and a keyword, and how it is read."""
+"""Every setting, declared once: its name as flag, spec key and keyword, and how it is read."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
@@ -66,7 +66,8 @@ class Settings:
         "integrand", v.text, None, "Its function (default: f, or the only public one).")
     builtin: str | None = _setting("integrand", v.text, None, "The name of a built-in integrand.")
     expr: Any = _setting(
-        "integrand", v.as_given, "FORMULA", "A formula in x1..xs, or in x and j, instead of TARGET.")
+        "integrand", v.as_given, "FORMULA",
+        "A formula in x1..xs, or in x and j, instead of TARGET.")
     url: str | None = _setting("integrand", v.text, None, "The address of a UM-Bridge server.")
     model: str | None = _setting("integrand", v.text, None, "The model on that server.")
     timeout: float | None = _setting(
@@ -187,7 +188,7 @@ class Settings:
     workers: int | None = _setting(
         "run", v.integer_in(1, limits.MAX_WORKERS), "INT", "Default: the usable cores.")
     executor: str | None = _setting(
-        "run", v.choice(("auto", "threads", "processes"), {"thread": "threads", "process": "processes"}),
+        "run", v.choice(("auto", "threads", "processes")),
         "NAME", "threads or processes. Default: auto, chosen by timing.")
     batch: int | None = _setting(
         "run", v.integer_in(1), "N", "Most points per call of f. Default: by s and by timing.")

@@ -52,7 +52,7 @@ class CallableSource:
         }
         kinds |= dict.fromkeys(("log", "ratio", "thread_safe"), bool)
         given = {key: self._namespace.get(key) for key in kinds}
-        layer = {key: value for key, value in given.items() if isinstance(value, kinds[key])}
+        layer: Table = {key: value for key, value in given.items() if isinstance(value, kinds[key])}
         if not all(isinstance(name, str) for name in layer.get("outputs") or [None]):
             layer.pop("outputs", None)
         if isinstance(measure := self._namespace.get("measure"), dict):

@@ -48,7 +48,7 @@ def parse_spec(text: str, name: str, folder: Path) -> Table:
         if section == "schema":
             if str(content) != str(SCHEMA):
                 raise UsageError(
-                    f"{where(key)}this bdis reads specs of schema {SCHEMA}, not {excerpt(content)}. "
+                    f"{where(key)}this bdis reads schema {SCHEMA}, not {excerpt(content)}. "
                     "Upgrade bdis."
                 )
         elif section in SECTIONS and isinstance(content, dict):

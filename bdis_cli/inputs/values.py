@@ -57,7 +57,8 @@ def integer_in(low: int, high: int | None = None) -> Reader[int]:
         elif isinstance(value, str) and re.fullmatch(r"\s*[-+]?\d{1,400}\s*", value):
             value = int(value)
         elif isinstance(value, bool) or not isinstance(value, numbers.Integral):
-            if not (value := number(value)).is_integer():
+            value = number(value)
+            if not value.is_integer():
                 raise ValueError(f"must be a whole number, not {value:g}")
         result = int(value)
         if result < low or (high is not None and result > high):

@@ -53,15 +53,8 @@ FUNCTIONS |= {
 }
 
 REDUCTIONS: dict[str, Operation] = {
-    name: functools.partial(reduce, axis=0)
-    for name, reduce in {
-        "sum": np.sum,
-        "prod": np.prod,
-        "mean": np.mean,
-        "max": np.max,
-        "min": np.min,
-        "norm": np.linalg.norm,
-    }.items()
+    name: functools.partial(getattr(np.linalg if name == "norm" else np, name), axis=0)
+    for name in ("sum", "prod", "mean", "max", "min", "norm")
 }
 SCANS: dict[str, Operation] = {
     "cumsum": functools.partial(np.cumsum, axis=0),

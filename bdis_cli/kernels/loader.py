@@ -17,6 +17,7 @@ import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import llvmlite.binding as llvm
 
@@ -24,7 +25,12 @@ from .abi import SIGNATURES
 from .host import host_description, host_machine
 
 _HERE = Path(__file__).parent
-_C_TYPES = {"i": ctypes.c_int64, "d": ctypes.c_double, "D": ctypes.c_void_p, "U": ctypes.c_void_p}
+_C_TYPES: dict[str, Any] = {
+    "i": ctypes.c_int64,
+    "d": ctypes.c_double,
+    "D": ctypes.c_void_p,
+    "U": ctypes.c_void_p,
+}
 _DIGEST_BYTES = hashlib.sha256().digest_size
 _lock = threading.Lock()
 

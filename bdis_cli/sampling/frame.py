@@ -1,4 +1,4 @@
-"""A change of proposal for the standard normals behind a measure: Z = shift + scale (rotation Y)."""
+"""A change of proposal for the normals behind a measure: Z = shift + scale (rotation Y)."""
 
 import functools
 import math

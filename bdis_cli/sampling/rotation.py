@@ -31,4 +31,5 @@ class Rotation:
         return turned
 
     def invert(self, z: Floats) -> Floats:
-        return self._signs * (z - self._right.T @ (self._left.T @ z))
+        y: Floats = self._signs * (z - self._right.T @ (self._left.T @ z))
+        return y

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..sampling.frame import Frame
+from ..sampling.measures.gaussian import normal_log_density
 from .pilot import Pilot
 from .proposals import Part
 from .survey import Survey
@@ -29,7 +30,7 @@ def find_peaks(pilot: Pilot, survey: Survey) -> list[Part]:
     def log_density(z: Floats) -> Floats:
         if pilot.spent + z.shape[1] > stop:
             raise _SearchOverError
-        return survey.size_of(pilot.evaluate(z)) - np.einsum("ij,ij->j", z, z) / 2
+        return survey.size_of(pilot.evaluate(z)) + normal_log_density(z)
 
     peaks: list[Part] = []
     last_find = pilot.spent

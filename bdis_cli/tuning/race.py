@@ -99,7 +99,7 @@ class Race:
         return min(finalists, key=lambda entry: entry.error).candidate.method
 
     def _seeks_failures(self, sampler: Sampler) -> bool:
-        """Whether it favours a place where f is undefined, with a weight that would stop the run."""
+        """Whether it favours a place where f is undefined, at a weight that stops the run."""
         logs = rough_log_weights(sampler, self._pilot.failures)
         return bool(((logs < -2) & (logs > math.log(NEGLIGIBLE_WEIGHT) - 5)).any())
 
@@ -144,7 +144,7 @@ class Race:
         return float(mass @ (excess**2 / terms)), float(mass @ out_of_reach)
 
     def _step(self, entry: _Entry) -> float:
-        """The least that a jump costs: a part of one term. A spectrum can show none of it by luck."""
+        """The least that a jump costs: a part of one term. By luck a spectrum may hide it."""
         faces, log_jumps = self._landscape.faces, self._landscape.log_jumps
         if log_jumps is None:
             return 0.0

@@ -1,7 +1,7 @@
 """A frame with its coordinates ranked, and the methods that can be built on it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Setup:
     may_widen: bool
     is_lebesgue: bool
     final_size: int
-    tails: Tails = Tails()
+    tails: Tails = field(default_factory=Tails)
 
     def candidate(
         self,
@@ -59,7 +59,7 @@ class Setup:
         return isinstance(frame, Frame) and frame.rotation is not None
 
     def opening(self) -> Candidate:
-        """Its entry in the first heat. A little widening tames the tails that a recentring makes."""
+        """Its entry in the first heat. A little widening tames a recentring's tails."""
         moved = isinstance(self.base.frame, Frame) and self.base.frame.recentres
         return self.candidate(widen=moved * 0.25 * min(float(self.importances[0]), 1.0))
 

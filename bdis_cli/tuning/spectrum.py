@@ -27,7 +27,7 @@ def predicted_variance(terms: Floats, nets: int, lattice: bool, final: int) -> f
         return 0.0
     # The slope is noisy, so part of it is taken on trust.
     rate = 0.3 + 0.7 * np.clip(np.log(coarse / fine) / math.log(16), 0.4, 4.0 if lattice else 1.5)
-    return float(_ERROR_PER_COEFFICIENT**2 * fine * (n / final) ** (2 * rate)) / outputs
+    return float(_ERROR_PER_COEFFICIENT**2 * fine * (n / final) ** (2 * rate) / outputs)
 
 
 def _typical(terms: Floats, block: int, lattice: bool) -> Floats:

@@ -18,7 +18,8 @@ def describe(method: Method) -> str:
         parts.append(f"the order {leading}" + (", ..." if len(method.order) > 3 else ""))
     if isinstance(method.transport, Damping):
         theta = method.transport.theta
-        damping = f"damping of {_count(int(np.count_nonzero(theta)), 'coordinate')} (theta up to {theta.max():.2g})"
+        damped = _count(int(np.count_nonzero(theta)), "coordinate")
+        damping = f"damping of {damped} (theta up to {theta.max():.2g})"
         parts.insert(0, damping if theta.any() else "no damping")
     else:
         parts.insert(0, f"the {type(method.transport).__name__} map")

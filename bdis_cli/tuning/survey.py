@@ -80,7 +80,7 @@ class Survey:
     def is_graded(self) -> bool:
         """Whether f is more than a step function."""
         sizes = np.sort(np.nan_to_num(self.values.logs[:, self.hits], neginf=0).sum(axis=0))
-        return np.count_nonzero(np.diff(sizes)) > min(len(sizes) // 2 - 1, 100)
+        return int(np.count_nonzero(np.diff(sizes))) > min(len(sizes) // 2 - 1, 100)
 
     @property
     def effective_size(self) -> float:

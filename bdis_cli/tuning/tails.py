@@ -26,7 +26,7 @@ class Tails:
     profiles: Floats = field(default_factory=lambda: np.empty((0, len(_GRID))))
 
     def large_share(self, widths: Floats) -> Floats:
-        """(s,) by rank: the share of points at which the coordinate's tail makes the terms large."""
+        """(s,) by rank: the share of points at which that coordinate's tail makes terms large."""
         weights = self._widening_weights(widths)
         shares = ((self.profiles * weights > _LARGE) * (np.abs(_GRID) > 1) / weights) @ _MASS
         return np.append(shares, np.zeros(len(widths) - len(shares)))

@@ -44,7 +44,7 @@ class Cluster:
             return run_packed(packed)
 
         packed = self._packer.pack(task)
-        # Closed over rather than passed: Dask would take a tuple of a callable for a task of its own.
+        # Closed over, not passed: Dask would take a tuple of a callable for a task of its own.
         future: Future[Outcome] = self._pool.submit(lambda: on_worker(packed))
         return future
 

@@ -29,7 +29,8 @@ def draw(report: Report) -> Figure:
     if len(by_problem(report.results)) == 1:
         axes.set_title(literal(subject(report.results[0])), wrap=True)
     names = [f"{literal(line.name)}: {_rate_text(line.rate)}" for line in lines]
-    title = f"RMSE $\\propto n^{{-r}}$; bands and brackets are {digits.percent(report.confidence)} intervals"
+    level = digits.percent(report.confidence)
+    title = f"RMSE $\\propto n^{{-r}}$; bands and brackets are {level} intervals"
     if len(every_line) > len(lines):
         title += f"\n(the first {len(lines)} of {len(every_line)} curves)"
     columns = 2 if max(map(len, names), default=0) < 44 else 1

@@ -2,6 +2,7 @@
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 from ...api.pointing import Points
 from ...api.results import Report
@@ -13,7 +14,7 @@ _METADATA: dict[str, dict[str, None]] = {  # without dates, so that equal result
     ".svg": {"Date": None},
     ".pdf": {"CreationDate": None},
 }
-_STYLE = {
+_STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.spines.top": False,

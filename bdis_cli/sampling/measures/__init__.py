@@ -4,4 +4,6 @@ from .gaussian import Gaussian
 from .lebesgue import Lebesgue
 from .marginals import Marginals
 
+__all__ = ["Gaussian", "Lebesgue", "Marginals", "Measure"]
+
 Measure = Gaussian | Lebesgue | Marginals

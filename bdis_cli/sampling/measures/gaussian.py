@@ -52,12 +52,12 @@ def covariance_factor(cov: Floats, construction: str) -> Floats:
     if values[0] < -1e-8 * max(values[-1], 1) or variances.min() < 0:
         raise UsageError(
             f"cov is not positive semidefinite (its correlation matrix has the eigenvalue "
-            f"{values[0]:.3g}). Check its entries, and give them to more digits if they are rounded."
+            f"{values[0]:.3g}). Check its entries, and give rounded ones to more digits."
         )
     root = sd[:, None] * vectors * np.sqrt(np.where(values > 1e-14 * values[-1], values, 0))
     if construction == "cholesky":
         # By QR, which unlike the usual algorithm accepts a singular matrix.
-        lower = np.linalg.qr(root.T, mode="r").T
+        lower = np.linalg.qr(root.T).R.T
         return np.ascontiguousarray(lower * np.where(np.diag(lower) < 0, -1.0, 1.0))
     return with_fixed_signs(root @ np.linalg.eigh(root.T @ root)[1][:, ::-1])
 

@@ -18,8 +18,8 @@ class _Tail:
     """One tail's quantile as a function of depth = -log P, guarded where SciPy's goes wrong.
 
     SciPy's quantile is used as far out as it agrees with the distribution function and the density.
-    Beyond that, an unbounded tail is continued by a smooth curve, and the weight is corrected by the
-    density so that the estimate stays unbiased.
+    Beyond that, an unbounded tail is continued by a smooth curve, and the weight is corrected by
+    the density so that the estimate stays unbiased.
     """
 
     def __init__(self, law: Any, quantile: Callable[[Any], Any], upper: bool) -> None:

@@ -55,4 +55,5 @@ def keyed_hash(keys: Words, counters: Words) -> Words:
     word = keys[:, None] + counters * np.uint64(0x9E3779B97F4A7C15)
     word = (word ^ word >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ word >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return word ^ word >> np.uint64(31)
+    mixed: Words = word ^ word >> np.uint64(31)
+    return mixed

@@ -20,7 +20,8 @@ def _columns(s: int) -> Words:
     spare = keyed_hash(np.zeros(1, np.uint64), np.arange(s, dtype=np.uint64))[0]
     vector = spare >> np.uint64(64 - COLUMNS) | np.uint64(1)
     vector[: len(VECTOR)] = VECTOR[:s]
-    return vector[:, None] << (BITS - 1 - np.arange(COLUMNS, dtype=np.uint64)) & DIGITS
+    columns: Words = vector[:, None] << (BITS - 1 - np.arange(COLUMNS, dtype=np.uint64)) & DIGITS
+    return columns
 
 
 def _digits(scramble: Scramble, indices: Words) -> Words:

@@ -16,15 +16,14 @@ _NESTED = 36
 
 def _digits(scramble: Scramble, indices: Words) -> Words:
     net = combine_columns(scramble.columns, indices, np.bitwise_xor)
-    marked = net | 1 << BITS  # the leading 1 tells prefixes of different lengths apart
-    flips = keyed_hash(scramble.keys, marked >> BITS - _NESTED) >> 64 - BITS + _NESTED
+    marked = net | np.uint64(1 << BITS)  # the leading 1 tells prefixes of different lengths apart
+    flips = keyed_hash(scramble.keys, marked >> np.uint64(BITS - _NESTED)) >> 64 - BITS + _NESTED
     for digit in range(_NESTED):
         level = digit % _SUBTREE
-        coins = keyed_hash(scramble.keys, marked >> BITS - digit + level)
+        coins = keyed_hash(scramble.keys, marked >> np.uint64(BITS - digit + level))
         node = (net >> BITS - digit) & (1 << level) - 1 | 1 << level
         flips |= (coins >> node & 1) << BITS - 1 - digit
-    scrambled: Words = net ^ flips
-    return scrambled
+    return np.asarray(net ^ flips, np.uint64)
 
 
 OWEN = PointSet(lambda s, _: generator_columns(s), _digits, PointKernel.OWEN)

@@ -1,4 +1,4 @@
-"""What a transport is: a map from (0, 1) to the line, applied to each coordinate, and its weight."""
+"""What a transport is: a map from (0, 1) to the line, for each coordinate, and its weight."""
 
 from collections.abc import Callable
 from typing import ClassVar, NamedTuple, Protocol

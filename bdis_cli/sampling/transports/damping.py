@@ -15,8 +15,8 @@ from .base import KernelCall, Quantile
 class Damping:
     """A weight that falls smoothly to zero within theta_j of each end of coordinate j.
 
-    RMSE falls like n^-1 at fixed s even where f grows too fast to have a variance. The weight itself
-    varies, so on a tame integrand damping adds error.
+    RMSE falls like n^-1 at fixed s even where f grows too fast to have a variance. The weight
+    itself varies, so on a tame integrand damping adds error.
     """
 
     theta: Floats

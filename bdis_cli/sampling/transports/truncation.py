@@ -13,7 +13,7 @@ from .base import KernelCall, Quantile
 
 @dataclass(frozen=True)
 class Truncation:
-    """Biased by the mass outside the cube. Beyond a few dimensions, no point lands near the mass."""
+    """Biased by the mass outside the cube. In many dimensions, no point lands near the mass."""
 
     half_width: float
     uses_quantile: ClassVar[bool] = False

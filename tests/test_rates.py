@@ -48,6 +48,11 @@ def test_unusable_results_are_refused(table, cause):
     assert cause in bdis("rate", "-", stdin=table, status=2).stderr
 
 
+def test_a_misspelt_label_does_not_quietly_leave_its_curve():
+    table = bdis(*RUN, "--format", "csv").stdout.replace("product", "Product", 1)
+    assert "[lone_rows]" in bdis("rate", "-", stdin=table).stderr
+
+
 def test_rows_can_be_selected():
     fits = rate(compare(s=4, m="5:10", seed=1), m="7:10", option=2).rates
     assert [(fit.option, fit.m_min, fit.m_max) for fit in fits] == [("2", 7, 10)]

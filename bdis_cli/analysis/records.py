@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 Status = Literal["ok", "converged", "budget", "interrupted"]
+Series = tuple[str, int | None, str, str]  # what the rows of one convergence curve share
 _JSON_ONLY = {"json_only": True}
 
 
@@ -30,8 +31,7 @@ class Row:
     replicate_estimates: tuple[float, ...] = field(default=(), metadata=_JSON_ONLY, repr=False)
 
     @property
-    def series(self) -> tuple[str, int | None, str, str]:
-        """What the rows of one convergence curve share."""
+    def series(self) -> Series:
         return self.integrand, self.s, self.option, self.output
 
 
@@ -55,7 +55,7 @@ class Rate:
     )
 
     @property
-    def series(self) -> tuple[str, int | None, str, str]:
+    def series(self) -> Series:
         return self.integrand, self.s, self.option, self.output
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..analysis.rates import curves, fit_rate
 from ..engine.executors.pool import Progress
-from ..errors import Notice, UsageError
+from ..errors import Notice, UsageError, excerpt
 from ..inputs.layers import read_layer
 from ..inputs.request import SpecText, Target, resolve
 from ..inputs.saved import Saved, looks_like_spec, parse_results
@@ -37,7 +37,12 @@ def rate(f: Target | Report = None, *, progress: Progress | None = None, **setti
     """
     if isinstance(f, Report):
         saved = Saved(
-            f.command, [*f.results], [*f.rates], [*f.history], dict(f.settings), [*f.warnings]
+            f.command,
+            [*f.results],
+            {fitted.series: fitted.theory for fitted in f.rates},
+            [*f.history],
+            dict(f.settings),
+            [*f.warnings],
         )
         return refit(saved, settings)
     target: Target | SpecText = f
@@ -82,10 +87,16 @@ def refit(saved: Saved, keywords: Mapping[str, Any]) -> Report:
     confidence = settings.confidence or (
         stored if isinstance(stored, float) and 0 < stored < 1 else 0.95
     )
-    theory = {repr(earlier.series): earlier.theory for earlier in saved.rates}
     rates = [
-        fit_rate(curve, confidence, theory.get(repr(curve[0].series))) for curve in curves(rows)
+        fit_rate(curve, confidence, saved.theory.get(curve[0].series)) for curve in curves(rows)
     ]
+    if lone := [curve[0] for curve in curves(rows) if len(curve) == 1]:
+        labels = ", ".join(str(label) for label in lone[0].series if label)
+        message = (
+            f"{len(lone)} row(s) belong to no curve and have no fit, such as {excerpt(labels)}. "
+            "Spell the labels of a curve alike on all its rows."
+        )
+        notices.append(Notice("lone_rows", message))
     notices += [_REGRESSION] if any(fitted.fit == "regression" for fitted in rates) else []
     return Report(
         "rate",

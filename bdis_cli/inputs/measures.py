@@ -38,6 +38,10 @@ class MeasureRecipe:
             self._name, allowed = "marginals", {"marginals"}
         else:
             allowed = {"distribution", *_KEYS_OF.get(self._name, {"distribution_params"})}
+        self._groups = [] if settings.marginals is None else _read_groups(settings.marginals)
+        if self._name not in (*_KEYS_OF, "marginals"):
+            law = _marginal(settings.distribution, settings.distribution_params or {})
+            self._groups = [(law, 0)]
         if extra := sorted(given - allowed):
             keys = ", ".join(sorted(allowed - {"distribution"})) or "no other key"
             raise UsageError(f"{extra[0]} does not apply to {self._name}, which takes {keys}.")
@@ -46,11 +50,6 @@ class MeasureRecipe:
             for key in ("cov", "times", "mean", "sd")
             if key in given
         }
-        self._groups = [] if settings.marginals is None else _read_groups(settings.marginals)
-        if self._name not in (*_KEYS_OF, "marginals"):
-            self._groups = [
-                (_marginal(settings.distribution, settings.distribution_params or {}), 0)
-            ]
 
     @property
     def dimension(self) -> int | None:

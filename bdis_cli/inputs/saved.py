@@ -3,10 +3,11 @@
 import json
 import math
 import re
-from dataclasses import dataclass, field, fields
+import unicodedata
+from dataclasses import dataclass, field
 from typing import Any
 
-from ..analysis.records import Rate, Row, columns
+from ..analysis.records import Row, Series, columns
 from ..errors import Notice, UsageError, excerpt
 from . import sheets
 
@@ -21,7 +22,7 @@ _UNDEFINED = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 class Saved:
     command: str
     rows: list[Row]
-    rates: list[Rate] = field(default_factory=list)
+    theory: dict[Series, float | None] = field(default_factory=dict)  # the predicted rates
     history: list[Row] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)
     warnings: list[Notice] = field(default_factory=list)
@@ -70,7 +71,7 @@ def _parse_json(text: str, name: str) -> Saved:
             _without_repeats(
                 [(f"{name}, entry {i}", row) for i, row in enumerate(rows("results"), 1)]
             ),
-            [_rate(entry) for entry in document.get("rates") or []],
+            dict(_theory(entry, name) for entry in document.get("rates") or []),
             rows("history"),
             dict(document.get("settings") or {}),
             [Notice(str(w["code"]), str(w["message"])) for w in document.get("warnings") or []],
@@ -81,10 +82,8 @@ def _parse_json(text: str, name: str) -> Saved:
         raise UsageError(f"{name} is not laid out as bdis writes it. Write it again.") from None
 
 
-def _rate(entry: dict[str, Any]) -> Rate:
-    known = {item.name: entry[item.name] for item in fields(Rate) if item.name in entry}
-    known["theory"] = _number(entry.get("theory"), ".")
-    return Rate(**known)
+def _theory(entry: dict[str, Any], name: str) -> tuple[Series, float | None]:
+    return _row(entry | {"n": 1}, ".", f"{name}, rates").series, _number(entry.get("theory"), ".")
 
 
 def _parse_csv(text: str, name: str) -> list[Row]:
@@ -137,7 +136,7 @@ def _row(entry: dict[str, Any], mark: str, where: str) -> Row:
         cell = entry.get(key)
         try:
             if key in _TEXT:
-                content[key] = _TEXT[key] if cell in (None, "") else str(cell)
+                content[key] = _TEXT[key] if cell in (None, "") else _label(cell)
             else:
                 content[key] = _count(cell, mark) if key in _COUNTS else _number(cell, mark)
                 if key == "rmse" and (content[key] or 0) < 0:
@@ -161,6 +160,10 @@ def _row(entry: dict[str, Any], mark: str, where: str) -> Row:
         math.nan if x is None else float(x) for x in entry.get("replicate_estimates") or ()
     )
     return Row(**content, replicate_estimates=tuple(estimates))
+
+
+def _label(cell: Any) -> str:
+    return unicodedata.normalize("NFC", str(cell).strip())
 
 
 def _number(cell: Any, mark: str) -> float | None:

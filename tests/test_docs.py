@@ -1,0 +1,68 @@
+"""The manual's examples run, and its tables are not stale."""
+
+import doctest
+import importlib
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from conftest import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(
+        r"(?ms)^```(console|python|toml)\n(.*?)^```", page.read_text(encoding="utf-8")
+    )
+
+
+def run(*command):
+    result = subprocess.run(command, capture_output=True, text=True, check=False, cwd=Path.cwd())
+    assert result.returncode == 0, f"{command[-1]}\n{result.stderr}"
+    return result.stdout
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+)
+def test_examples_run_and_print_what_is_shown(page):
+    for language, text in blocks(page):
+        if named := re.match(r"# (\w+\.\w+)\n", text):
+            Path(named[1]).write_text(text, encoding="utf-8")
+        elif language == "python":
+            run(sys.executable, "-c", text)
+        elif language == "console":
+            for command, shown in re.findall(r"(?ms)^\$ (.*?)\n(.*?)(?=^\$ |\Z)", text):
+                assert shown in run("bash", "-o", "pipefail", "-c", command)
+
+
+@pytest.mark.parametrize("module", ["integrating", "comparing", "rating"])
+def test_docstring_examples_hold(module):
+    outcome = doctest.testmod(importlib.import_module(f"bdis_cli.api.{module}"))
+    assert (outcome.failed, outcome.attempted > 0) == (0, True)
+
+
+def test_the_command_reference_is_current():
+    fresh = run(sys.executable, ROOT / "scripts" / "make_reference.py")
+    assert (ROOT / "docs" / "commands.md").read_text(encoding="utf-8") == fresh, (
+        "run `make reference`"
+    )
+
+
+def test_every_warning_code_is_explained():
+    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "bdis_cli").rglob("*.py"))
+    used = set(re.findall(r'Notice\(\s*"(\w+)"', source))
+    explained = set(
+        re.findall(r"`(\w+)`", (ROOT / "docs" / "choosing.md").read_text(encoding="utf-8"))
+    )
+    assert "heavy_tail" in used
+    assert used <= explained
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert not [target for target in targets if not (page.parent / target).exists()]

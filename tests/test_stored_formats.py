@@ -1,0 +1,43 @@
+"""Files that a release wrote. They are never written again: a new version gets new samples."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from conftest import ROOT, bdis, bdis_json
+
+SAMPLES = ROOT / "tests" / "samples"
+
+
+def stored(name):
+    return json.loads((SAMPLES / name).read_text())
+
+
+def column(report, key):
+    return [row[key] for row in report["results"]]
+
+
+def test_a_version_1_spec_gives_its_stored_results():
+    report, then = bdis_json("compare", SAMPLES / "spec_v1.toml"), stored("results_v1.json")
+    assert column(report, "estimate") == pytest.approx(column(then, "estimate"), rel=1e-11)
+
+
+@pytest.mark.parametrize("name", ["results_v1.json", "results_v1.csv"])
+def test_version_1_results_open_whole(name):
+    report, then = bdis_json("rate", SAMPLES / name), stored("results_v1.json")
+    for key in then["results"][0].keys() - ({"replicate_estimates"} if "csv" in name else set()):
+        assert column(report, key) == column(then, key)
+    assert [fit["rate"] for fit in report["rates"]] == pytest.approx(
+        [fit["rate"] for fit in then["rates"]]
+    )
+    bdis("plot", SAMPLES / name, "a.svg")
+
+
+def test_a_version_1_checkpoint_extends_to_what_its_saved_spec_gives():
+    shutil.copy(SAMPLES / "checkpoint_v1.json", "run.json")
+    flags = ["--m", 13, "--checkpoint", "run.json"]
+    resumed = bdis_json("integrate", "--expr", "abs(x1 + x2) > 4", "--replicates", 4, *flags)
+    fresh = bdis_json("integrate", SAMPLES / "tuned_v1.toml", "--m", 13)
+    assert column(resumed, "estimate") == pytest.approx(column(fresh, "estimate"), rel=1e-11)
+    assert Path("run.json").read_bytes() != (SAMPLES / "checkpoint_v1.json").read_bytes()

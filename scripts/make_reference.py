@@ -15,8 +15,8 @@ OPENING = """# Commands and settings
 <!-- Written by `make reference`. -->
 
 Each setting has one name: `--half-width` as a flag, `half_width` in a spec and in Python. Flags
-override the spec, which overrides the integrand's own declarations. `bdis --install-completion` sets
-up shell completion. Exit statuses and file layouts are in [Formats](formats.md).
+override the spec, which overrides the integrand's own declarations. `bdis --install-completion`
+sets up shell completion. Exit statuses and file layouts are in [Formats](formats.md).
 """
 
 

@@ -23,7 +23,7 @@ _SPELLINGS = {
     "recentre": ["--recentre/--no-recentre", "--recenter"],
 }
 _ASSIGNMENTS = ("params", "distribution_params")
-_REPEATABLE = ("s", "options", *_ASSIGNMENTS)
+_REPEATABLE = ("expr", "s", "options", *_ASSIGNMENTS)
 _COMPLETIONS = {"options": lambda: OPTIONS}
 
 

@@ -50,7 +50,7 @@ def resolve(target: Target | SpecText, keywords: Mapping[str, Any], command: str
     flags = read_layer(keywords)
     if foreign := [name for name in flags if command not in DECLARATIONS[name].commands]:
         users = " and ".join(DECLARATIONS[foreign[0]].commands)
-        remedy = "To give a list as one value, put it in brackets." if "sweep" in foreign else ""
+        remedy = "Decimals take a point, and a list takes brackets." if "sweep" in foreign else ""
         raise UsageError(f"{foreign[0]} is for {users}, not {command}. {remedy}".strip())
     if target is None and not flags.keys() & _SOURCE_KEYS and command in ("compare", "rate"):
         target = "product"

@@ -159,7 +159,7 @@ class Settings:
         "The most important coordinates, counted from 1.", ALL)
     dither: float | None = _setting(
         "method", v.number_in(0, 1), None,
-        "Each replicate shifts its first coordinate at random by up to this.", ALL)
+        "Each replicate shifts and widens its first coordinate at random, by up to this.", ALL)
     variants: Table | None = _setting(
         "method", v.table, None, "Named sets of method keys, each used like an option.", ALL)
 

@@ -1,6 +1,7 @@
 """Weighted points on demand: any aligned block of any replicate, from the seed alone."""
 
 import functools
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -25,7 +26,7 @@ class Method:
     points: str = "sobol"
     order: Indices | None = None  # the coordinates, most important first
     frame: Frame | Mixture = field(default_factory=Frame)
-    dither: float = 0.0  # each replicate shifts its first coordinate by at most this
+    dither: float = 0.0  # each replicate shifts and widens its first coordinate by at most this
     radial: bool = False  # an extra first coordinate sets each point's distance from the centre
 
 
@@ -146,8 +147,10 @@ class Sampler:
         log_weight = log_transport
         if nudge:
             leading = y[0 if method.order is None else method.order[0]]
-            log_weight = log_weight - nudge * (leading + nudge / 2)
-            leading += nudge
+            shift, log_scale = nudge
+            moved = shift + math.exp(log_scale) * leading
+            log_weight = log_weight + log_scale - (moved - leading) * (moved + leading) / 2
+            leading[:] = moved
         if method.radial:
             y, log_ratio = with_radius(y)
             log_weight = log_weight + log_ratio
@@ -174,7 +177,7 @@ def _through_marginals(
 
 class _Replicate(NamedTuple):
     scramble: Scramble  # by coordinate
-    nudge: float
+    nudge: tuple[float, float] | None  # a shift and a log scale
     drawer: calls.Drawer | None
 
 
@@ -187,7 +190,8 @@ def _replicate(sampler: Sampler, replicate: int, turn: int) -> _Replicate:
     if method.order is not None:
         positions = np.argsort(method.order)
         scramble = Scramble(scramble.columns[positions], scramble.keys[positions])
-    nudge = method.dither * (float(random_words(rng, 1)[0]) / 2**63 - 1)
+    shift, log_scale = random_words(rng, 2) / 2**64 * method.dither
+    nudge = (2 * shift - method.dither, log_scale) if method.dither else None
     call = sampler.transport.kernel_call(sampler.coordinates)
     if not sampler.compiled or points.kernel is None or call is None:
         return _Replicate(scramble, nudge, None)

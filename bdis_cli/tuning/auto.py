@@ -11,10 +11,11 @@ from ..sampling.frame import Frame
 from ..sampling.sampler import Method, Sampler
 from .exploring import Landscape, explore
 from .pilot import Pilot
-from .race import Candidate, Race
+from .race import Race
 from .setups import Setup, setups
 from .summary import describe
 from .tails import measure_tails
+from .trial import Candidate
 
 _FEWEST_EVALUATIONS = 16
 
@@ -57,15 +58,14 @@ def _best_method(pilot: Pilot, landscape: Landscape, given: Method, points_fixed
         method = setup.base
         if method.radial or not isinstance(method.frame, Frame):
             return setup
-        return replace(
-            setup, tails=measure_tails(pilot, landscape.survey, method.frame, method.order)
-        )
+        tails = measure_tails(pilot, landscape.survey, method.frame, method.order)
+        return replace(setup, tails=tails)
 
     plain, *others = setups(landscape, given, pilot)
     plain = profiled(plain)
     # Undamped, so that damping has to earn its place.
     heat = [(min(race.enter(plain.candidate(reach=0)), race.enter(plain.candidate())), plain)]
-    heat += [(race.enter(setup.opening()), setup) for setup in others]
+    heat += [(min(map(race.enter, setup.openings())), setup) for setup in others]
     heat.sort(key=lambda result: result[0])
     # Growth that is not along the axes shows late, so the other kind of frame keeps a chance.
     (_, leader), *rest = heat
@@ -78,4 +78,4 @@ def _best_method(pilot: Pilot, landscape: Landscape, given: Method, points_fixed
     for candidates in itertools.zip_longest(first, first, *second):
         for candidate in filter(None, candidates):
             race.enter(candidate)
-    return race.finish() or race.adopt(plain.candidate()).method
+    return race.finish() or race.method_of(plain.candidate())

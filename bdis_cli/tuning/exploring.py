@@ -102,10 +102,9 @@ def _look_further(pilot: Pilot, survey: Survey) -> None:
 
 def _look_closer(pilot: Pilot, landscape: Landscape) -> None:
     """Rounds aimed at the mass, so that its moments and its tails are known well."""
-    survey, s = landscape.survey, pilot.s
-    roomy = np.full(s, 1 + 2 / (s + 2) ** 0.5)
+    survey = landscape.survey
     for peak in landscape.peaks:
-        for frame in (peak.frame, proposals.widened(peak.frame, roomy)):
+        for frame in (peak.frame, proposals.roomy(peak.frame, pilot.s)):
             survey.add(frame, 1 / 64 / len(landscape.peaks))
     regions = landscape.regions
     for region in regions:

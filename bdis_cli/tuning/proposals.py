@@ -128,6 +128,11 @@ def widened(frame: Frame, factors: Floats) -> Frame:
     return within(Frame(frame.shift, frame.scale), along(rotation, np.zeros(k), factors[:k]))
 
 
+def roomy(peak: Frame, s: int) -> Frame:
+    """A peak's tails are often heavier than its curvature says. Many dimensions allow less room."""
+    return widened(peak, np.full(s, 1 + 1.6 / (s + 2) ** 0.5))
+
+
 def beyond_faces(faces: list[Face], directions: Floats | None) -> list[Part]:
     """A frame on the nearest point of each separate region."""
     chosen: list[Face] = []

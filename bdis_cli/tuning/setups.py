@@ -13,10 +13,11 @@ from ..sampling.transports.mobius import Mobius
 from . import proposals
 from .exploring import Landscape
 from .pilot import Pilot
-from .race import Candidate
 from .tails import Tails
+from .trial import Candidate
 
 _DITHER = 0.02
+_LARGEST_MOBIUS = 8  # dimension
 _SMALLEST_THETA = 1e-9
 
 
@@ -25,7 +26,7 @@ class Setup:
     base: Method  # undamped
     importances: Floats  # by rank
     may_widen: bool
-    is_lebesgue: bool
+    may_have_power_tails: bool
     final_size: int
     tails: Tails = field(default_factory=Tails)
 
@@ -58,16 +59,18 @@ class Setup:
         frame = self.base.frame
         return isinstance(frame, Frame) and frame.rotation is not None
 
-    def opening(self) -> Candidate:
-        """Its entry in the first heat. A little widening tames a recentring's tails."""
+    def openings(self) -> Iterator[Candidate]:
+        """Its entries in the first heat. A little widening tames a recentring's tails."""
         moved = isinstance(self.base.frame, Frame) and self.base.frame.recentres
-        return self.candidate(widen=moved * 0.25 * min(float(self.importances[0]), 1.0))
+        yield self.candidate(widen=moved * 0.25 * min(float(self.importances[0]), 1.0))
+        if self.may_have_power_tails:
+            yield Candidate(replace(self.base, transport=Mobius(), points="lattice"))
 
     def variations(self) -> Iterator[Candidate]:
         """The likeliest first, since the budget may not reach the last."""
         relative = self.relative
         yield self.candidate()
-        if self.is_lebesgue:  # f itself may fall only like a power of x
+        if self.may_have_power_tails:
             for points in ("lattice", "sobol"):
                 yield Candidate(replace(self.base, transport=Mobius(), points=points))
         yield self.candidate("lattice", widen=0.3)
@@ -103,23 +106,17 @@ def setups(landscape: Landscape, given: Method, pilot: Pilot) -> Iterator[Setup]
         if radial and not given.radial:
             transport = transport.permuted(np.append(0, np.arange(s)))  # for the extra coordinate
         method = replace(given, transport=transport, order=order, frame=frame, radial=radial)
-        return Setup(
-            method,
-            importances,
-            is_free and not radial and isinstance(frame, Frame),
-            pilot.is_lebesgue,
-            pilot.final_size,
-        )
+        may_widen = is_free and not radial and isinstance(frame, Frame)
+        on_a_peak = any(frame is peak.frame for peak in landscape.peaks) and not radial
+        power_tails = pilot.is_lebesgue or (on_a_peak and s <= _LARGEST_MOBIUS)
+        return Setup(method, importances, may_widen, power_tails, pilot.final_size)
 
     yield on(given.frame, given.radial)
     if is_free:
         yield from map(on, _frames(landscape))
         isotropic = Frame(scale=np.full(s, proposals.radius(landscape.survey)))
-        for centred in (Frame(), isotropic, *(peak.frame for peak in landscape.peaks[:1])):
-            if landscape.is_radial(centred) and (
-                centred is not isotropic or landscape.is_radial(Frame())
-            ):
-                yield on(centred, radial=True)
+        centred = (Frame(), isotropic, *(peak.frame for peak in landscape.peaks[:1]))
+        yield from (on(frame, radial=True) for frame in centred if landscape.is_radial(frame))
 
 
 def _frames(landscape: Landscape) -> Iterator[Frame | Mixture]:
@@ -130,6 +127,7 @@ def _frames(landscape: Landscape) -> Iterator[Frame | Mixture]:
             yield proposals.mixture_of(proposals.refitted(survey, parts))
     if len(peaks) == 1:
         base = peaks[0].frame
+        yield proposals.roomy(base, len(survey.z))
         axes = landscape.axes(base)
         yield proposals.within(base, proposals.along(axes, *proposals.moments(survey, base, axes)))
 

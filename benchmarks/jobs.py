@@ -43,11 +43,11 @@ def main() -> None:
             "scipy.integrate.qmc_quad": [*peer, "SciPy", 2**24, 1],
             "QMCPy": [*peer, "QMCPy", 2**24, 1],
         },
-        5,
+        3,
     )
     longer = [*damped, "--m", 23, "--workers"]
     _side_by_side(
-        "The same, 2^27 evaluations", {"2 workers": [*longer, 2], "1 worker": [*longer, 1]}, 3
+        "The same, 2^27 evaluations", {"2 workers": [*longer, 2], "1 worker": [*longer, 1]}, 2
     )
     _side_by_side(
         "A small job",

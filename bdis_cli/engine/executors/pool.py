@@ -18,6 +18,7 @@ from .threads import Threads
 _WORTH_THREADS = 0.15
 _WORTH_PROCESSES = 2.0
 _SERIAL_TASK_SECONDS = 0.02
+_WAVE_SECONDS = 0.2  # a shorter trial of threads would measure their start
 
 Progress = Callable[[int, int], None]  # points done, points expected
 
@@ -43,7 +44,7 @@ class Pool:
         self.integrand, self._wanted, self._progress = integrand, parallelism, progress
         self.notices: list[Notice] = []
         self.spare_evaluations = float("inf")  # what a budget leaves for checking the threads
-        self._seconds_per_point, self._timed = seconds_per_point, False
+        self._seconds_per_point, self._timings = seconds_per_point, 0
         self._done = self._expected = 0
         self._packer = Packer()
         self._executor: Executor | None = None
@@ -95,7 +96,7 @@ class Pool:
                 yield self._finish(task, run(task))
 
     def _seconds_left(self) -> float:
-        return (self._expected - self._done) * self._seconds_per_point if self._timed else 0.0
+        return (self._expected - self._done) * self._seconds_per_point if self._timings > 1 else 0.0
 
     def _should_try_threads(self) -> bool:
         untried = not self._settled and not self._threads_tried and self.integrand.thread_safe
@@ -103,8 +104,12 @@ class Pool:
 
     def _try_threads(self, waiting: Iterator[Task]) -> Iterator[tuple[Task, Any]]:
         """Run one wave on threads, then repeat a task alone: it must give the same bits."""
-        workers, slow = self._wanted.workers, self._seconds_per_point * self.integrand.batch > 0.2
-        wave = list(itertools.islice(waiting, workers if slow else 2 * workers))
+        workers, wave, seconds = self._wanted.workers, [], 0.0
+        for task in waiting:
+            wave.append(task)
+            seconds += task.points * self._seconds_per_point
+            if len(wave) % workers == 0 and seconds > _WAVE_SECONDS * workers:
+                break
         threads = Threads(workers)
         started, cpu_started = time.perf_counter(), time.process_time()
         try:
@@ -124,9 +129,7 @@ class Pool:
         else:
             outcomes = [future.result() for future in futures]
             # Code that holds the GIL keeps one core busy; code that waits gains without any.
-            self._threads_help = (
-                not 0.5 < busy_cores < max(min(0.5 * len(wave), 0.7 * workers), 1.2)
-            )
+            self._threads_help = not 0.5 < busy_cores < max(0.65 * min(len(wave), workers), 1.2)
             if self._threads_tried:
                 self._executor = Threads(workers)
         for task, outcome in zip(wave, outcomes, strict=True):
@@ -185,7 +188,7 @@ class Pool:
         self._seconds_per_point = min(
             seconds / task.points, (1 + is_fair) * self._seconds_per_point
         )
-        self._timed |= is_fair
+        self._timings += 2 if seconds > 2 * _WAVE_SECONDS else is_fair
         self._done += task.points
         if self._progress:
             self._progress(self._done, max(self._expected, self._done))

@@ -19,6 +19,7 @@ from .quantile import (
 _ONE_BITS = np.float64(1).view(np.uint64)
 _HALF_CELL = 2.0 ** -(BITS + 1)
 _RAMP_END = 63 / 64  # beyond it the ramp equals the plateau to 24 digits
+_MOSTLY_DAMPED = 0.06  # above this theta, packing the damped points again costs more than it saves
 _SMALLEST_LOG_H = -600.0
 
 Pair = tuple[float, float]
@@ -64,11 +65,11 @@ def _ramp(count: int, theta: float, p: float, tail: Pointer, log_w: Pointer) -> 
     front = _log_front(p)
     if p == 1.0:
         for i in range(count):
-            inverse = theta / min(tail[i], theta - tail[i])
+            inverse = theta / min(tail[i], max(theta - tail[i], (1 - _RAMP_END) * theta))
             tail[i], log_w[i] = _ramp_point(tail[i], theta, inverse, inverse, 1.0, front)
     else:
         for i in range(count):
-            inverse = theta / min(tail[i], theta - tail[i])
+            inverse = theta / min(tail[i], max(theta - tail[i], (1 - _RAMP_END) * theta))
             tail[i], log_w[i] = _ramp_point(tail[i], theta, inverse, inverse**p, p, front)
 
 
@@ -97,12 +98,19 @@ def damp_row(
         edge_offsets[k] = offsets[edge[k]]
     padded_edges = _pad(edge_offsets, edges, 0.0)
     tail = offsets
-    for k in range(padded_edges):
-        tail[k] = (0.5 - abs(edge_offsets[k])) - 0.5 * theta
-
-    damped = select(edge_offsets, edges, ramp_cut, inner) if theta > 0.0 else 0
+    ramp_tail, ramp_log_w = depth, advance(work, 5 * stride)
+    if theta > _MOSTLY_DAMPED:
+        damped = 0
+        for k in range(padded_edges):
+            tail[k] = 0.5 - abs(edge_offsets[k])
+        _ramp(padded_edges, theta, p, tail, ramp_log_w)
+        for k in range(edges):
+            log_w[edge[k]] += ramp_log_w[k]
+    else:
+        for k in range(padded_edges):
+            tail[k] = (0.5 - abs(edge_offsets[k])) - 0.5 * theta
+        damped = select(edge_offsets, edges, ramp_cut, inner) if theta > 0.0 else 0
     if damped:
-        ramp_tail, ramp_log_w = depth, advance(work, 5 * stride)
         for k in range(damped):
             ramp_tail[k] = 0.5 - abs(edge_offsets[inner[k]])
         _ramp(_pad(ramp_tail, damped, 0.5 * theta), theta, p, ramp_tail, ramp_log_w)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Indices, power_of_two_below
 from ..kernels import calls
+from ..kernels.abi import COLUMNS
 from .frame import Frame, Mixture
 from .measures import Gaussian, Lebesgue, Marginals, Measure
 from .measures.gaussian import normal_log_density, normal_quantile
@@ -51,6 +52,7 @@ class Sampler:
     seed: int
     stream: int = 0  # samplers with one seed, stream and point set share their scrambles
     compiled: bool = True  # False takes the NumPy twins throughout
+    largest_block: int = 2**COLUMNS  # for a short run, which should not pay for a whole block
 
     @property
     def coordinates(self) -> int:
@@ -92,7 +94,7 @@ class Sampler:
 
     @functools.cached_property
     def _block(self) -> int:
-        return block_size(self.s)
+        return min(block_size(self.s), self.largest_block)
 
     @property
     def _mixes_coordinates(self) -> bool:

@@ -1,6 +1,7 @@
 """The integrand as the pilot sees it: a function of standard normals, with a budget."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,7 +76,9 @@ class Pilot:
         return Values(logs - normal_log_density(z) if self.is_lebesgue else logs, signs)
 
     def sampler(self, method: Method) -> Sampler:
-        return Sampler(self.s, self._given.measure, method, self._given.seed, _STREAM + 1)
+        return replace(
+            self._given, method=method, stream=_STREAM + 1, largest_block=self.trial_size
+        )
 
     def terms(self, sampler: Sampler, start: int, count: int) -> tuple[Values, float]:
         """The weighted values of an aligned block, and the largest weight at which f failed."""

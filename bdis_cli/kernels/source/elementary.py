@@ -32,6 +32,17 @@ def polynomial(coefficients: Sequence[float]) -> Callable[[float], float]:
     return evaluate
 
 
+def rational(top: Sequence[float], bottom: Sequence[float]) -> Callable[[float], float]:
+    """Scaled so that the bottom leads with 1, which saves a multiplication."""
+    numerator, denominator = (polynomial([c / bottom[-1] for c in side]) for side in (top, bottom))
+
+    @inlined
+    def evaluate(x: float) -> float:
+        return numerator(x) / denominator(x)
+
+    return evaluate
+
+
 _exp_series = polynomial([1 / math.factorial(k) for k in range(14)])
 _atanh_series = polynomial([2 / (2 * k + 1) for k in range(10)])
 _sin_series = polynomial([(-1) ** k / math.factorial(2 * k + 1) for k in range(11)])

@@ -2,7 +2,7 @@
 
 import math
 
-from .elementary import log, polynomial
+from .elementary import log, polynomial, rational
 from .primitives import compiled, inlined
 
 CENTRAL_HALF_WIDTH = 0.425  # of P around 1/2
@@ -10,32 +10,29 @@ FAR_DEPTH = 25.0  # depth is -log P
 _ASYMPTOTIC_DEPTH = 27.0**2
 
 # fmt: off
-_central_top = polynomial([
+_central = rational([
     3.3871328727963666080e0, 1.3314166789178437745e2, 1.9715909503065514427e3,
     1.3731693765509461125e4, 4.5921953931549871457e4, 6.7265770927008700853e4,
     3.3430575583588128105e4, 2.5090809287301226727e3,
-])
-_central_bottom = polynomial([
+], [
     1.0, 4.2313330701600911252e1, 6.8718700749205790830e2, 5.3941960214247511077e3,
     2.1213794301586595867e4, 3.9307895800092710610e4, 2.8729085735721942674e4,
     5.2264952788528545610e3,
 ])
-_tail_top = polynomial([
+_tail = rational([
     1.42343711074968357734e0, 4.63033784615654529590e0, 5.76949722146069140550e0,
     3.64784832476320460504e0, 1.27045825245236838258e0, 2.41780725177450611770e-1,
     2.27238449892691845833e-2, 7.74545014278341407640e-4,
-])
-_tail_bottom = polynomial([
+], [
     1.0, 2.05319162663775882187e0, 1.67638483018380384940e0, 6.89767334985100004550e-1,
     1.48103976427480074590e-1, 1.51986665636164571966e-2, 5.47593808499534494600e-4,
     1.05075007164441684324e-9,
 ])
-_far_top = polynomial([
+_far = rational([
     6.65790464350110377720e0, 5.46378491116411436990e0, 1.78482653991729133580e0,
     2.96560571828504891230e-1, 2.65321895265761230930e-2, 1.24266094738807843860e-3,
     2.71155556874348757815e-5, 2.01033439929228813265e-7,
-])
-_far_bottom = polynomial([
+], [
     1.0, 5.99832206555887937690e-1, 1.36929880922735805310e-1, 1.48753612908506148525e-2,
     7.86869131145613259100e-4, 1.84631831751005468180e-5, 1.42151175831644588870e-7,
     2.04426310338993978564e-15,
@@ -48,21 +45,21 @@ _mills_series = polynomial([1, -1, 3, -15, 105])
 def central_quantile(offset: float) -> float:
     """ppf(1/2 + offset) for |offset| <= CENTRAL_HALF_WIDTH."""
     r = CENTRAL_HALF_WIDTH**2 - offset * offset
-    return offset * _central_top(r) / _central_bottom(r)
+    return offset * _central(r)
 
 
 @inlined
 def tail_quantile(depth: float) -> float:
     """isf(exp(-depth)), from the central range out to FAR_DEPTH."""
     r = math.sqrt(depth) - 1.6
-    return _tail_top(r) / _tail_bottom(r)
+    return _tail(r)
 
 
 @inlined
 def far_quantile(depth: float) -> float:
     """isf(exp(-depth)) beyond FAR_DEPTH, until exp(-depth) underflows."""
     r = math.sqrt(depth) - 5.0
-    return _far_top(r) / _far_bottom(r)
+    return _far(r)
 
 
 @compiled

@@ -148,6 +148,12 @@ def test_log_scale_gives_the_log_of_the_mean(option):
     )
 
 
+def test_a_log_likelihood_may_overflow_where_the_weight_is_zero():
+    result = integrate(expr="log(exp(x1^2 / 2) / exp(x1^2 / 2)) - 9", log=True, option=3, seed=1)
+    assert close_to(result, -9, 1e-6)
+    assert not integrate(expr="-log(exp(x1) / exp(x1))", log=True, option=3, seed=1).warnings
+
+
 def test_a_ratio_gives_the_evidence_and_posterior_means_with_honest_intervals():
     def model(x):  # the posterior is normal, with mean 0.8 and variance 0.2
         return -2 * (x[:, 0] - 1) ** 2 - 2000, x[:, 0] + 100, x[:, 0] ** 2

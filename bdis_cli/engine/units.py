@@ -71,7 +71,10 @@ def unit_terms(integrand: Integrand, sampler: Sampler, unit: Unit, lenient: bool
                 log_weights = np.where(unusable, sampler.relative_log_weight(batch), -np.inf)
                 if log_weights[worst := log_weights.argmax()] >= limit:
                     raise not_finite(draw().x[:, worst], values[:, worst])
-                terms.dropped_weights.extend(np.exp(np.minimum(log_weights[unusable], 0)).tolist())
+                weights = np.exp(np.minimum(log_weights[unusable], 0))
+                # On a log scale f is called even where the weight is 0; a failure there is no news.
+                counted = weights if integrand.scale == "plain" else weights[weights > 0]
+                terms.dropped_weights.extend(counted.tolist())
                 values[:, unusable] = integrand.zero
             if len(deep) and integrand.scale == "plain":
                 far = Batch(*(array[..., deep] for array in batch))

@@ -15,6 +15,12 @@ def sum_rows(values: Floats) -> Floats:
     return total
 
 
+def log_sum(logs: Floats, axis: int = -1) -> Floats:
+    top = np.maximum(logs.max(axis=axis, keepdims=True), -1e300)
+    total: Floats = np.log(np.exp(logs - top).sum(axis=axis)) + top.squeeze(axis)
+    return total
+
+
 def power_of_two_below(limit: float) -> int:
     """The largest power of two that is at most `limit`, and at least 1."""
     return 1 << max(int(limit), 1).bit_length() - 1

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Indices
+from ..arrays import Floats, Indices, log_sum
 from .measures.gaussian import normal_log_density
 from .rotation import Rotation
 
@@ -108,9 +108,7 @@ class Mixture:
 
     def log_density(self, z: Floats) -> Floats:
         densities = np.array([frame.log_density(z) for frame in self.frames])
-        top = densities.max(axis=0)
-        total: Floats = top + np.log(np.exp(densities - top).sum(axis=0))
-        return total - math.log(len(self.frames))
+        return log_sum(densities, 0) - math.log(len(self.frames))
 
 
 def _times(matrix: Floats | None, columns: Floats) -> Floats:

@@ -114,6 +114,4 @@ def _look_closer(pilot: Pilot, landscape: Landscape) -> None:
     for _ in range(3):
         if survey.effective_size > pilot.allowance / 200:
             return
-        mean, spread = proposals.moments(survey, base, axes)
-        spread = np.where(spread == 1, 1, 1.3 * spread)
-        survey.add(proposals.within(base, proposals.along(axes, mean, spread)), 1 / 64)
+        survey.add(proposals.covering(survey, base, axes), 1 / 64)

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, log_sum
 from ..limits import MAX_DENSE_DIMENSION
 from ..sampling.frame import MIXTURE_SIZES, Frame, Mixture
 from ..sampling.measures.gaussian import with_fixed_signs
 from .jumps import Face
 from .slopes import STEP, Slopes
-from .survey import Survey, log_sum
+from .survey import Survey
 
 _MOST_DIRECTIONS = 32
 _LARGEST_DENSE_SCALE = MAX_DENSE_DIMENSION // 16  # s^2 operations a point
@@ -88,14 +88,21 @@ def radius(survey: Survey) -> float:
     return float(np.sqrt(np.square(survey.z).mean(axis=0) @ survey.mass))
 
 
+def covering(
+    survey: Survey, base: Frame, axes: Floats | None, share: Floats | float = 1.0
+) -> Frame:
+    """`base` moved to the mass, or to a share of it, and a little wider than that."""
+    mean, spread = moments(survey, base, axes, share)
+    return within(base, along(axes, mean, np.where(spread == 1, 1, 1.3 * spread)))
+
+
 def refitted(survey: Survey, parts: list[Part]) -> list[Part]:
-    """Each moved to the mass that it is nearest to, and a little wider than that."""
+    """Each moved to the mass that it is nearest to."""
     densities = np.array([part.log_mass + part.frame.log_density(survey.z) for part in parts])
     fits = []
     for part, share in zip(parts, np.exp(densities - log_sum(densities, 0)), strict=True):
-        base, axes = Frame(part.frame.shift, part.frame.scale), part.frame.rotation
-        mean, spread = moments(survey, base, axes, share)
-        frame = within(base, along(axes, mean, np.where(spread == 1, 1, 1.3 * spread)))
+        base = Frame(part.frame.shift, part.frame.scale)
+        frame = covering(survey, base, part.frame.rotation, share)
         fits.append(Part(frame, float(np.log(survey.mass @ share + 1e-300))))
     return fits
 

@@ -4,16 +4,10 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Indices, power_of_two_below
+from ..arrays import Floats, Indices, log_sum, power_of_two_below
 from ..sampling.frame import Frame
 from ..sampling.measures.gaussian import normal_log_density
 from .pilot import Pilot, Values
-
-
-def log_sum(logs: Floats, axis: int = -1) -> Floats:
-    top = np.maximum(logs.max(axis=axis, keepdims=True), -1e300)
-    total: Floats = np.log(np.exp(logs - top).sum(axis=axis)) + top.squeeze(axis)
-    return total
 
 
 class Survey:

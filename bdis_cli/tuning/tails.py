@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Floats, Indices
+from ..arrays import Floats, Indices, log_sum
 from ..sampling.frame import Frame
 from ..sampling.transports.damping import Damping
 from .pilot import Pilot
-from .survey import Survey, log_sum
+from .survey import Survey
 from .weights import rough_log_tail
 
 _NODES = np.linspace(-6, 6, 9)

@@ -1,6 +1,9 @@
 """A formula's operations as LLVM instructions, each on a group of points.
 
 All but exp and log round as NumPy's do: LLVM is given no liberty to reorder or contract them.
+
+`source/elementary.py` has its own exp and log. Those need Numba, which a run never imports, and
+save time by assuming normal doubles. A formula's must take zeros, subnormals, infinities and NaN.
 """
 
 import functools

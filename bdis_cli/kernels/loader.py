@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -52,7 +52,7 @@ def entry(name: str) -> Callable[..., None]:
     return library.functions[name]
 
 
-def link(code: bytes) -> Library:
+def link(code: bytes, signatures: Mapping[str, str] = SIGNATURES) -> Library:
     """Map an object file into this process. LLVM may crash on one that has not been tried."""
     import llvmlite.binding as llvm
 
@@ -64,7 +64,7 @@ def link(code: bytes) -> Library:
     engine.add_object_file(object_file)
     engine.finalize_object()
     functions: dict[str, Callable[..., None]] = {}
-    for name, codes in SIGNATURES.items():
+    for name, codes in signatures.items():
         if not (address := engine.get_function_address(f"bdis_{name}")):
             raise RuntimeError(f"the machine code has no entry {name}")
         functions[name] = ctypes.CFUNCTYPE(None, *(_C_TYPES[code] for code in codes))(address)

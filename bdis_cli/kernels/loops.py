@@ -1,7 +1,6 @@
 """One pass over a block that computes many operations, compiled by llvmlite while bdis runs."""
 
 import contextlib
-import ctypes
 import functools
 import math
 import struct
@@ -17,9 +16,10 @@ from ..arrays import Floats
 from . import cache
 from .host import host_description, host_machine
 from .lanes import DOUBLES, LANES, OPERATIONS, Lanes
-from .loader import Library
+from .loader import Library, link
 
-_ENTRY = "bdis_loop"
+_ENTRY = "loop"
+_SIGNATURES = {_ENTRY: "Iii"}  # in the letters of `abi.SIGNATURES`
 _INDEX, _DOUBLE = ir.IntType(64), ir.DoubleType()
 _ALIGNMENT = 8  # all that NumPy promises
 _LOOPS_KEPT = 256
@@ -94,7 +94,7 @@ def _address_and_stride(array: Floats) -> tuple[int, int]:
 @functools.lru_cache(_LOOPS_KEPT)
 def _compiled(code: Code, fold: Fold | None, varying: tuple[bool, ...]) -> Library:
     """Constants are operands, so the problems of a sweep share their loops."""
-    return _linked(_machine_code(_module(code, fold, varying)))
+    return link(_machine_code(_module(code, fold, varying)), _SIGNATURES)
 
 
 @functools.cache
@@ -103,19 +103,11 @@ def _stored(name: str) -> Library:
     if not (machine_code := next(filter(None, map(cache.read, paths)), None)):
         machine_code = _machine_code(_module((None, (name, 1)), None, (True,)))
         any(cache.write(path, machine_code) for path in paths)  # to the first folder that takes it
-    return _linked(machine_code)
+    return link(machine_code, _SIGNATURES)
 
 
 def _machine_code(module: Any) -> bytes:
     return bytes(host_machine().emit_object(llvm.parse_assembly(str(module))))
-
-
-def _linked(machine_code: bytes) -> Library:
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), host_machine())
-    engine.add_object_file(llvm.ObjectFileRef.from_data(machine_code))
-    engine.finalize_object()
-    kind = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
-    return Library({_ENTRY: kind(engine.get_function_address(_ENTRY))}, (engine, machine_code))
 
 
 def _module(code: Code, fold: Fold | None, varying: tuple[bool, ...]) -> Any:
@@ -123,7 +115,7 @@ def _module(code: Code, fold: Fold | None, varying: tuple[bool, ...]) -> Any:
     module = ir.Module()
     module.triple = llvm.get_process_triple()
     signature = ir.FunctionType(ir.VoidType(), [_INDEX.as_pointer(), _INDEX, _INDEX])
-    function = ir.Function(module, signature, _ENTRY)
+    function = ir.Function(module, signature, f"bdis_{_ENTRY}")
     function.attributes.add("nounwind")
     table, rows, width = function.args
     builder = ir.IRBuilder(function.append_basic_block())

@@ -38,7 +38,7 @@ class Integrals(NamedTuple):
     at_edges: Floats  # (outputs, n), f just beyond them
 
 
-class _Brackets(NamedTuple):
+class _EdgeBrackets(NamedTuple):
     low: Floats  # f is 0 here, or it is minus infinity
     high: Floats  # f is not, or it is infinity
     at_high: Floats  # (outputs, n)
@@ -76,7 +76,7 @@ def integrate_lines(
     return Integrals(in_bracket + of_model + correction, quadratics, (low + high) / 2, at_high)
 
 
-def _bisect(plan: Preintegration, guess: Floats, guide: _Guide) -> _Brackets:
+def _bisect(plan: Preintegration, guess: Floats, guide: _Guide) -> _EdgeBrackets:
     """Each round takes the lines whose brackets hold the most probability.
 
     It halves their chance under a Cauchy law about the guess, so steps outward double in length.
@@ -95,7 +95,7 @@ def _bisect(plan: Preintegration, guess: Floats, guide: _Guide) -> _Brackets:
         angles[side, lines], ends[side, lines] = angle, t
         masses[lines] = special.ndtr(-ends[0, lines]) - special.ndtr(-ends[1, lines])
         at_high[:, lines[is_beyond]] = values[:, is_beyond]
-    return _Brackets(ends[0], ends[1], at_high)
+    return _EdgeBrackets(ends[0], ends[1], at_high)
 
 
 def _polynomials(start: Floats, at_start: Floats, nodes: int, guide: _Guide) -> Floats:

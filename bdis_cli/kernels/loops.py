@@ -29,7 +29,7 @@ _lock = threading.Lock()
 Code = tuple[tuple[str, int] | None, ...]
 
 
-class Fold(NamedTuple):
+class RowFold(NamedTuple):
     """Combines the rows in order: a reduction, or with `keeps_rows` a scan."""
 
     operation: str
@@ -40,7 +40,7 @@ class Fold(NamedTuple):
 class Loop:
     """Callable on arrays that broadcast to (n,) or (k, n). It releases the GIL."""
 
-    def __init__(self, code: Code, fold: Fold | None = None) -> None:
+    def __init__(self, code: Code, fold: RowFold | None = None) -> None:
         self._code, self._fold = code, fold
         self._variants: dict[tuple[bool, ...], Library] = {}  # by which operands vary with n
 
@@ -92,7 +92,7 @@ def _address_and_stride(array: Floats) -> tuple[int, int]:
 
 
 @functools.lru_cache(_LOOPS_KEPT)
-def _compiled(code: Code, fold: Fold | None, varying: tuple[bool, ...]) -> Library:
+def _compiled(code: Code, fold: RowFold | None, varying: tuple[bool, ...]) -> Library:
     """Constants are operands, so the problems of a sweep share their loops."""
     return link(_machine_code(_module(code, fold, varying)), _SIGNATURES)
 
@@ -110,7 +110,7 @@ def _machine_code(module: Any) -> bytes:
     return bytes(host_machine().emit_object(llvm.parse_assembly(str(module))))
 
 
-def _module(code: Code, fold: Fold | None, varying: tuple[bool, ...]) -> Any:
+def _module(code: Code, fold: RowFold | None, varying: tuple[bool, ...]) -> Any:
     """Its entry takes the address and the row stride of the output and of each operand."""
     module = ir.Module()
     module.triple = llvm.get_process_triple()

@@ -14,9 +14,9 @@ from ..integrand import Integrand
 from .base import Dispatcher, Executor, Outcome, Task, keep_freed_memory, run
 from .interference import Trace, traced
 from .parcels import Packer
+from .probation import Probation, Wave
 from .reference import POINTS_PER_CALL, OtherValuesError, Reference
 from .threads import Threads
-from .trial import Trial, Wave
 
 # Seconds of work left that repay starting each kind of worker.
 _WORTH_THREADS = 0.15
@@ -61,7 +61,7 @@ class Pool(Dispatcher):
         self._executor: Executor | None = None
         self._check_points = check_points
         self._reference: Reference | None = None
-        self._trial = Trial(parallelism.declared_thread_safe)
+        self._probation = Probation(parallelism.declared_thread_safe)
         self._threads_tried = False
         self._threads_help = False
         self._settled = parallelism.executor != "auto" or parallelism.workers == 1
@@ -111,7 +111,7 @@ class Pool(Dispatcher):
                 continue
             if executor.name != "threads":
                 self._take_reference(executor)
-            if self._needs_trial(executor):
+            if self._is_on_probation(executor):
                 wave = list(itertools.islice(waiting_too, executor.slots()))
                 yield from self._judge(executor, wave, self._run_traced(executor, wave))
             else:
@@ -144,11 +144,11 @@ class Pool(Dispatcher):
         if not self._threads_tried:
             self.close()
 
-    def _needs_trial(self, executor: Executor) -> bool:
+    def _is_on_probation(self, executor: Executor) -> bool:
         """Whether more tasks can now run at once than have been seen to leave each other alone."""
         if self._wanted.declared_thread_safe:
-            return self._trial.proven_slots == 0 and self._reference is not None
-        return executor.slots() > self._trial.proven_slots
+            return self._probation.proven_slots == 0 and self._reference is not None
+        return executor.slots() > self._probation.proven_slots
 
     def _run_traced(self, executor: Executor, tasks: list[Task]) -> list[Outcome]:
         """Run them together and to the end. Each result is a `Trace`."""
@@ -181,7 +181,7 @@ class Pool(Dispatcher):
             self.integrand, wave, traces, alone, lambda task: task.points <= self.spare_evaluations
         )
         try:
-            symptom = self._trial.symptom(executor, evidence)
+            symptom = self._probation.symptom(executor, evidence)
         except OtherValuesError:
             if self._wanted.executor != "auto" or executor.name == "cluster":
                 raise
@@ -203,7 +203,7 @@ class Pool(Dispatcher):
         if executor.name == "cluster" and not self.integrand.thread_safe:
             raise IntegrandError(f"the integrand {symptom}, even in separate processes. {remedy}")
         self.integrand = replace(self.integrand, thread_safe=False)
-        self._trial.proven_slots, self._threads_help = 0, False
+        self._probation.proven_slots, self._threads_help = 0, False
         if executor.name != "cluster":
             self.close()
         how = "one call at a time" if executor.name == "processes" else "without threads"
@@ -231,7 +231,7 @@ class Pool(Dispatcher):
         from .processes import Processes
 
         self._executor = Processes(self._wanted.workers, self._packer)
-        self._trial.proven_slots = 0
+        self._probation.proven_slots = 0
 
     def _take_reference(self, executor: Executor) -> None:
         """Values for the workers to check, at as many points as are cheap."""
@@ -271,7 +271,7 @@ class Pool(Dispatcher):
                 executor.check()
                 for future in finished:
                     yield self._finish(running.pop(future), _outcome(executor, future))
-                room = 0 if self._needs_trial(executor) else 2 * executor.slots()
+                room = 0 if self._is_on_probation(executor) else 2 * executor.slots()
         except (BrokenExecutor, CancelledError) as error:
             raise executor.explain(error) from None
 

@@ -13,7 +13,7 @@ from .syntax import too_deep
 from .vocabulary import OPERATIONS, REDUCTIONS, SCANS, Operation
 
 
-class Step(NamedTuple):
+class StackStep(NamedTuple):
     """Take `arity` values off the stack and push one. With no arguments, the operation gets x."""
 
     name: str
@@ -23,7 +23,7 @@ class Step(NamedTuple):
     constant: Floats | None = None  # that value, if it is known
 
 
-def steps_of(node: tree.Node) -> list[Step]:
+def steps_of(node: tree.Node) -> list[StackStep]:
     # A character makes at most one node, but a < b < c repeats b, and nesting doubles that.
     if _size(node, {}) > 2 * MAX_EXPRESSION_LENGTH:
         raise too_deep()
@@ -37,20 +37,20 @@ def _size(node: tree.Node, known: dict[int, int]) -> int:
     return known[id(node)]
 
 
-def push(array: Floats) -> Step:
-    return Step("constant", lambda _: array, 0, len(array) if array.ndim else None, array)
+def push(array: Floats) -> StackStep:
+    return StackStep("constant", lambda _: array, 0, len(array) if array.ndim else None, array)
 
 
-def elementwise(name: str, arity: int, length: int | None) -> Step:
-    return Step(name, OPERATIONS[name], arity, length)
+def elementwise(name: str, arity: int, length: int | None) -> StackStep:
+    return StackStep(name, OPERATIONS[name], arity, length)
 
 
-def is_real(steps: Sequence[Step]) -> bool:
+def is_real(steps: Sequence[StackStep]) -> bool:
     return all(step.constant is None or step.constant.dtype == float for step in steps)
 
 
 class Program:
-    def __init__(self, steps: Sequence[Step]) -> None:
+    def __init__(self, steps: Sequence[StackStep]) -> None:
         spares = _spare_operands(steps) if is_real(steps) else [None] * len(steps)
         self._steps = [(s.operation, s.arity, k) for s, k in zip(steps, spares, strict=True)]
 
@@ -67,9 +67,9 @@ class Program:
         return stack[0]
 
 
-def _spare_operands(steps: Sequence[Step]) -> Iterator[int | None]:
+def _spare_operands(steps: Sequence[StackStep]) -> Iterator[int | None]:
     """For each step, which of its operands is a temporary of the result's shape, if any is."""
-    stack: list[tuple[Step, bool]] = []  # what made each value, and whether that depends on x
+    stack: list[tuple[StackStep, bool]] = []  # what made each value, and whether that depends on x
     for step in steps:
         operands = [stack.pop() for _ in range(step.arity)][::-1]
         fitting = (
@@ -89,14 +89,14 @@ def constant_value(node: tree.Node) -> tree.Constant:
     return tree.Constant(values[0] if node.length is None else tuple(values))
 
 
-def _steps(node: tree.Node) -> Iterator[Step]:
+def _steps(node: tree.Node) -> Iterator[StackStep]:
     match node:
         case tree.Constant():
             yield push(_as_array(node))
         case tree.Coordinate(index):
-            yield Step("coordinate", itemgetter(index), 0, None)
+            yield StackStep("coordinate", itemgetter(index), 0, None)
         case tree.Vector(start, length):
-            yield Step("vector", itemgetter(slice(start, start + length)), 0, length)
+            yield StackStep("vector", itemgetter(slice(start, start + length)), 0, length)
         case tree.Call(name, arguments, length):
             for argument in arguments:
                 yield from _steps(argument)
@@ -110,10 +110,10 @@ def _steps(node: tree.Node) -> Iterator[Step]:
                 yield elementwise(name, 2, so_far)
         case tree.Reduction(name, vector) | tree.Scan(name, vector):
             yield from _steps(vector)
-            yield Step(name, REDUCTIONS.get(name) or SCANS[name], 1, node.length)
+            yield StackStep(name, REDUCTIONS.get(name) or SCANS[name], 1, node.length)
         case tree.Element(vector, index):
             yield from _steps(vector)
-            yield Step("element", lambda values: values[index].copy(), 1, None)
+            yield StackStep("element", lambda values: values[index].copy(), 1, None)
         case tree.Comparison(relation, left, right, length):
             yield from _steps(left)
             yield from _steps(right)

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...arrays import Floats
 from ...kernels.loader import SWITCH_OFF
-from .evaluation import Program, Step, is_real
+from .evaluation import Program, StackStep, is_real
 
 # Fitted, so that a run compiles once loops would have saved it about the time that this takes.
 _VALUES_PER_STEP = 2**23
@@ -19,7 +19,7 @@ _FEWEST_POINTS = 256  # for fewer, calling a loop costs more than it saves
 
 
 class Evaluator:
-    def __init__(self, steps: list[Step], is_compared: bool) -> None:
+    def __init__(self, steps: list[StackStep], is_compared: bool) -> None:
         self._steps, self._is_compared = steps, is_compared
         values_per_point = sum(step.length or 1 for step in steps if step.arity)
         points = _VALUES_PER_STEP * len(steps) / max(values_per_point, 1)
@@ -45,7 +45,7 @@ class Evaluator:
         return Program(fuse(self._quick_steps))
 
     @functools.cached_property
-    def _quick_steps(self) -> list[Step] | None:
+    def _quick_steps(self) -> list[StackStep] | None:
         """None if NumPy is to do everything."""
         if not is_real(self._steps) or not _can_compile():
             return None

@@ -7,32 +7,32 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.lanes import OPERATIONS
-from ...kernels.loops import Code, Fold, Loop
-from .evaluation import Step, elementwise, push
+from ...kernels.loops import Code, Loop, RowFold
+from .evaluation import StackStep, elementwise, push
 from .vocabulary import REDUCTIONS
 
 # Each starts from the value that gives NumPy's bits, the sign of a zero included.
 _FOLDS = {
-    "sum": Fold("add", 0.0),
-    "prod": Fold("multiply", 1.0),
-    "max": Fold("maximum", -math.inf),
-    "min": Fold("minimum", math.inf),
-    "all": Fold("and", 1.0),
-    "any": Fold("or", 0.0),
-    "cumsum": Fold("add", -0.0, keeps_rows=True),
-    "cumprod": Fold("multiply", 1.0, keeps_rows=True),
+    "sum": RowFold("add", 0.0),
+    "prod": RowFold("multiply", 1.0),
+    "max": RowFold("maximum", -math.inf),
+    "min": RowFold("minimum", math.inf),
+    "all": RowFold("and", 1.0),
+    "any": RowFold("or", 0.0),
+    "cumsum": RowFold("add", -0.0, keeps_rows=True),
+    "cumprod": RowFold("multiply", 1.0, keeps_rows=True),
 }
 _MOST_TEMPORARIES = 4  # a loop's computed operands are all in memory at once
 _LONGEST_CODE = 64  # LLVM's time grows faster than a loop's length
 _FEWEST_PASSES_SAVED = 6  # fitted: calling a loop costs about as much as NumPy over so many rows
 
 
-class _Part(NamedTuple):
+class _OpenLoop(NamedTuple):
     """A value on the stack, as a loop that may still grow."""
 
-    operands: list[Step]  # they leave the loop's operands on the stack
+    operands: list[StackStep]  # they leave the loop's operands on the stack
     code: Code
-    unfused: list[Step]  # the same value without this loop
+    unfused: list[StackStep]  # the same value without this loop
     temporaries: int  # operands that are neither inputs nor constants
 
     @property
@@ -44,8 +44,8 @@ class _Part(NamedTuple):
         return self.temporaries < _MOST_TEMPORARIES and len(self.code) < _LONGEST_CODE
 
 
-def fuse(steps: list[Step]) -> list[Step]:
-    stack: list[_Part] = []
+def fuse(steps: list[StackStep]) -> list[StackStep]:
+    stack: list[_OpenLoop] = []
     for step in _spelled_out(steps):
         parts = [stack.pop() for _ in range(step.arity)][::-1]
         if step.name in OPERATIONS:
@@ -57,9 +57,9 @@ def fuse(steps: list[Step]) -> list[Step]:
     return _finished(stack[0])
 
 
-def _spelled_out(steps: list[Step]) -> Iterator[Step]:
+def _spelled_out(steps: list[StackStep]) -> Iterator[StackStep]:
     """With a mean or a norm as the sum that NumPy makes it."""
-    total = Step("sum", REDUCTIONS["sum"], 1, None)
+    total = StackStep("sum", REDUCTIONS["sum"], 1, None)
     for position, step in enumerate(steps):
         length = steps[position - 1].length
         if step.name == "mean":
@@ -70,13 +70,13 @@ def _spelled_out(steps: list[Step]) -> Iterator[Step]:
             yield step
 
 
-def _joined(step: Step, parts: list[_Part]) -> _Part:
+def _joined(step: StackStep, parts: list[_OpenLoop]) -> _OpenLoop:
     # A number that meets a vector is computed once, not for each row.
     parts = [
         part if part.length == step.length and part.may_grow else _operand(_finished(part))
         for part in parts
     ]
-    return _Part(
+    return _OpenLoop(
         [one for part in parts for one in part.operands],
         (*(one for part in parts for one in part.code), (step.name, step.arity)),
         [*(one for part in parts for one in part.unfused), step],
@@ -84,15 +84,15 @@ def _joined(step: Step, parts: list[_Part]) -> _Part:
     )
 
 
-def _operand(steps: list[Step]) -> _Part:
-    return _Part(steps, (None,), steps, temporaries=int(steps[-1].arity > 0))
+def _operand(steps: list[StackStep]) -> _OpenLoop:
+    return _OpenLoop(steps, (None,), steps, temporaries=int(steps[-1].arity > 0))
 
 
-def _finished(part: _Part, folding: Step | None = None) -> list[Step]:
+def _finished(part: _OpenLoop, folding: StackStep | None = None) -> list[StackStep]:
     """The steps of a part, and of the reduction or scan that follows it, if one does."""
     unfused = [*part.unfused, folding] if folding else part.unfused
     passes = len(unfused) - len(part.operands)  # NumPy's, which a loop would make in one
     if (passes - 1) * (part.length or 1) < _FEWEST_PASSES_SAVED:
         return unfused
     loop = Loop(part.code, _FOLDS[folding.name] if folding else None)
-    return [*part.operands, Step("loop", loop, part.code.count(None), unfused[-1].length)]
+    return [*part.operands, StackStep("loop", loop, part.code.count(None), unfused[-1].length)]

@@ -22,7 +22,7 @@ from ..pilot import Pilot
 from ..racing.trial import STEP_ERROR
 from . import strays
 from .edges import Plateau
-from .lines import Lines
+from .lines import PilotLines
 from .smoothed import Smoothed
 
 # All fitted, on the development problems of `benchmarks/payoffs.py`.
@@ -60,7 +60,7 @@ def fit_preintegration(
     together = power_of_two_below(min(group / _COST, block_size(pilot.s)))
     if pilot.share(0, needs) < needs or together < FEWEST_LINES:
         return None
-    lines = Lines(pilot, given, axes[0], pilot.raw(plateau.point).values[:, 0])
+    lines = PilotLines(pilot, given, axes[0], pilot.raw(plateau.point).values[:, 0])
     if (rough := _first_guess(lines, count, survey)) is None:
         return None
     seen = _integrated(lines, rough, z := lines.fresh(count))
@@ -91,11 +91,11 @@ def fit_preintegration(
     return Smoothed(method, error, _AT_A_JUMP if jump_error else _AT_A_KINK, jump_error)
 
 
-def _integrated(lines: Lines, plan: Preintegration, z: Floats) -> Integrals:
+def _integrated(lines: PilotLines, plan: Preintegration, z: Floats) -> Integrals:
     return integrate_lines(plan, lines.axes, z, 0.0, lambda z, _: lines.excess(z))
 
 
-def _first_guess(lines: Lines, count: int, survey: Survey) -> Preintegration | None:
+def _first_guess(lines: PilotLines, count: int, survey: Survey) -> Preintegration | None:
     """A constant edge and no trend, with as many quadratics as `count` lines can fit."""
     others = min(lines.axes.shape[1] - 1, count // _LINES_PER_AXIS)
     quadratics = Quadratics(others, min(others, math.isqrt(2 * count // _LINES_PER_PRODUCT) + 1))
@@ -138,7 +138,7 @@ def _jump(seen: Integrals, survey: Survey) -> float:
 
 
 def _stray_share(
-    plan: Preintegration, lines: Lines, count: int, survey: Survey, plateau: Plateau
+    plan: Preintegration, lines: PilotLines, count: int, survey: Survey, plateau: Plateau
 ) -> float:
     z, values = survey.z[:, survey.plain], survey.normalised(survey.values)
     plain = values[:, survey.plain] - values[:, [plateau.holds.argmax()]]

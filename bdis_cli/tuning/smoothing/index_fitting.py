@@ -21,7 +21,7 @@ from .. import budget
 from ..learning.survey import Survey
 from ..pilot import Pilot
 from . import strays
-from .lines import Lines
+from .lines import PilotLines
 from .smoothed import Smoothed
 
 # All fitted, on the development problems of `benchmarks/payoffs.py` and others like them.
@@ -45,13 +45,13 @@ _LEAD = 1.25  # that it needs over the race's winner, which has a handicap if it
 _WIDENED = 1 / 2  # points that look for strays, over those of the first round
 
 
-class _Sample(NamedTuple):
+class _FittingPoints(NamedTuple):
     y: Floats  # (axes, n)
     values: Floats  # (outputs, n), over their mean sizes
     weights: Floats  # (n,), with which they were drawn
 
-    def joined(self, other: "_Sample") -> "_Sample":
-        return _Sample(*map(np.hstack, zip(self, other, strict=True)))
+    def joined(self, other: "_FittingPoints") -> "_FittingPoints":
+        return _FittingPoints(*map(np.hstack, zip(self, other, strict=True)))
 
 
 def fit_single_index(
@@ -65,9 +65,9 @@ def fit_single_index(
     if together < FEWEST_LINES or pilot.outputs > MAX_FITTED_OUTPUTS:
         return None
     level = np.zeros(pilot.outputs) if pilot.baseline is None else pilot.baseline
-    lines, sizes = Lines(pilot, given, axes, level), np.exp(survey.log_norms)
+    lines, sizes = PilotLines(pilot, given, axes, level), np.exp(survey.log_norms)
     values = survey.normalised(survey.values)[:, survey.plain]
-    sample = _Sample(axes.T @ survey.z[:, survey.plain], values, np.ones(values.shape[1]))
+    sample = _FittingPoints(axes.T @ survey.z[:, survey.plain], values, np.ones(values.shape[1]))
     model = _blank(power_of_two_below(together), pilot.outputs)
     model = _refitted(model, sample)
     if _residuals(model, sample).var(axis=1).sum() > _MOST_UNEXPLAINED * values.var(axis=1).sum():
@@ -76,7 +76,7 @@ def fit_single_index(
     for done, count in enumerate(counts):
         model = _refitted(_recut(model, fresh), sample)
         z, index, weights = model.stratified(axes, lines.fresh(count))
-        fresh = _Sample(axes.T @ z, lines.excess(z) / sizes, weights)
+        fresh = _FittingPoints(axes.T @ z, lines.excess(z) / sizes, weights)
         error = lines.predicted_error(weights * (fresh.values - model.at(index)), cost=1)
         if lines.has_failed or not (model.is_sound and error < _WORTH_GOING_ON[done] * rival):
             return None
@@ -90,7 +90,7 @@ def fit_single_index(
 
 
 def _stray_share(
-    model: SingleIndex, lines: Lines, count: int, fresh: _Sample, sizes: Floats
+    model: SingleIndex, lines: PilotLines, count: int, fresh: _FittingPoints, sizes: Floats
 ) -> float:
     squares = np.average(np.square(_residuals(model, fresh)), axis=1, weights=fresh.weights)
     far, values = lines.widened(count)
@@ -104,7 +104,7 @@ def _blank(lines: int, outputs: int) -> SingleIndex:
     return SingleIndex(lines, Quadratics(0, 0), np.empty(0), np.empty(0), cuts, _FIXED_KNOTS, link)
 
 
-def _refitted(model: SingleIndex, sample: _Sample) -> SingleIndex:
+def _refitted(model: SingleIndex, sample: _FittingPoints) -> SingleIndex:
     """With as many terms as the sample can fit."""
     count = len(sample.weights)
     axes = min(len(sample.y) - 1, count // _POINTS_PER_AXIS)
@@ -117,11 +117,11 @@ def _refitted(model: SingleIndex, sample: _Sample) -> SingleIndex:
     return _stepped(grown, sample)
 
 
-def _residuals(model: SingleIndex, sample: _Sample) -> Floats:
+def _residuals(model: SingleIndex, sample: _FittingPoints) -> Floats:
     return sample.values - model.at(model.index(sample.y))
 
 
-def _relinked(model: SingleIndex, sample: _Sample, importances: Floats) -> SingleIndex:
+def _relinked(model: SingleIndex, sample: _FittingPoints, importances: Floats) -> SingleIndex:
     """The knots follow the cuts, which crowd where f is hard to follow."""
     is_beyond = ~(
         (model.cuts[0] - _APART < _FIXED_KNOTS) & (model.cuts[-1] + _APART > _FIXED_KNOTS)
@@ -143,7 +143,7 @@ def _relinked(model: SingleIndex, sample: _Sample, importances: Floats) -> Singl
     return replace(model, knots=knots, link=np.clip(link, least - room, most + room))
 
 
-def _stepped(model: SingleIndex, sample: _Sample) -> SingleIndex:
+def _stepped(model: SingleIndex, sample: _FittingPoints) -> SingleIndex:
     """One step for the index, with a ridge that is stiffer for the later axes."""
     # Of each point's squared residual, in the variance of a run with the model's strata.
     importances = sample.weights * model.weights_at(sample.y)
@@ -170,7 +170,7 @@ def _stepped(model: SingleIndex, sample: _Sample) -> SingleIndex:
     return model
 
 
-def _recut(model: SingleIndex, sample: _Sample) -> SingleIndex:
+def _recut(model: SingleIndex, sample: _FittingPoints) -> SingleIndex:
     """Neyman's allocation: each stratum gets an equal share of the mass times the RMS residual.
 
     The sample should be fresh, since a fit's own residuals are too small where points are few.

@@ -18,7 +18,7 @@ from ..racing.trial import ROUNDING
 from . import strays
 
 
-class Lines:
+class PilotLines:
     def __init__(self, pilot: Pilot, given: Method, axes: Floats, level: Floats) -> None:
         """`level` (outputs,) is taken off f."""
         self._pilot, self._given, self.level, self.has_failed = pilot, given, level, False

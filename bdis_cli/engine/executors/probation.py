@@ -19,7 +19,7 @@ class Wave(NamedTuple):
     affords: Callable[[Task], bool]  # whether the budget has room for that
 
 
-class Trial:
+class Probation:
     """What is known of one executor. An integrand that is `trusted` has only to run."""
 
     def __init__(self, trusted: bool) -> None:

@@ -15,7 +15,8 @@ from ...sampling.measures.brownian import brownian_factor
 from ...sampling.measures.gaussian import with_fixed_signs
 
 # All fitted.
-_FEWEST_STEPS, _MOST_PATHS, _MOST_AXES = 4, 16, 32
+MOST_AXES = 32  # that are chosen for paths, or for lines
+_FEWEST_STEPS, _MOST_PATHS = 4, 16
 _SAMPLES_PER_DIRECTION = 8  # for a direction of the active subspace to count as known
 _ALWAYS_TRIED = 2  # of those directions
 _MORE_COMPACT = 0.8  # than the coordinates, for paths to be believed
@@ -44,7 +45,7 @@ class Layout(NamedTuple):
 
     def axes(self, construction: Construction) -> Floats:
         """(s, k): every path's first normal, then every path's second, and so on."""
-        axes = np.kron(construction(self.steps, min(self.steps, _MOST_AXES)), np.eye(self.paths))
+        axes = np.kron(construction(self.steps, min(self.steps, MOST_AXES)), np.eye(self.paths))
         in_blocks = axes.reshape(self.steps, self.paths, -1).swapaxes(0, 1).reshape(axes.shape)
         return np.asarray(axes if self.is_interleaved else in_blocks, float)
 
@@ -52,7 +53,7 @@ class Layout(NamedTuple):
         """The first principal components (s, k), by falling share of the changes (s, samples)."""
         axes = self.axes(principal_components)
         order = np.argsort(-np.linalg.norm(axes.T @ changes, axis=1), kind="stable")
-        return np.asarray(axes[:, order[:_MOST_AXES]], float)
+        return np.asarray(axes[:, order[:MOST_AXES]], float)
 
 
 def find_layout(changes: Floats) -> Layout | None:
@@ -72,7 +73,7 @@ def path_axes(changes: Floats, active: Floats | None) -> list[Floats]:
     most = min(max(changes.shape[1] // _SAMPLES_PER_DIRECTION, _ALWAYS_TRIED), active.shape[1])
     known = _known_directions(changes, components, most)
     # The bridge suits a path's extremes, whose directions are too many for a few changes to rank.
-    both = (active[:, :known], components), (active[:, :1], layout.axes(bridge)[:, :_MOST_AXES])
+    both = (active[:, :known], components), (active[:, :1], layout.axes(bridge)[:, :MOST_AXES])
     return [with_fixed_signs(_led_by(*pair)) for pair in both]
 
 
@@ -95,7 +96,7 @@ def _known_directions(changes: Floats, components: Floats, most: int) -> int:
         pairs = zip(leading, reversed(halves), strict=True)
         return sum(_total_size(_led_by(own[:, :count], components), other) for own, other in pairs)
 
-    return min(range(1, min(most, _MOST_AXES) + 1), key=held_out_size)
+    return min(range(1, min(most, MOST_AXES) + 1), key=held_out_size)
 
 
 def _led_by(first: Floats, components: Floats) -> Floats:

@@ -6,13 +6,12 @@ from ...arrays import Floats
 from ...sampling.frames import Frame
 from ...sampling.method import Method
 from ..learning.landscape import Landscape
+from ..learning.paths import MOST_AXES
 from ..pilot import Pilot
 from .edges import find_plateau
 from .fitting import fit_preintegration
 from .index_fitting import fit_single_index
 from .smoothed import Smoothed
-
-_MOST_AXES = 32  # fitted
 
 
 def best_smoothing(
@@ -38,5 +37,5 @@ def best_smoothing(
 
 def _filled(known: Floats) -> Floats:
     """Too few changes leave the last axes to the coordinates, in their own order."""
-    most = min(len(known), _MOST_AXES)
+    most = min(len(known), MOST_AXES)
     return np.asarray(np.linalg.qr(np.hstack([known, np.eye(len(known), most)])[:, :most])[0])

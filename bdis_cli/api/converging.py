@@ -5,14 +5,16 @@ from ..analysis.stopping import unmet_outputs
 from ..errors import Notice
 from ..limits import MAX_M
 from ..tuning.budget import pilot_allowance
-from .integrating import Integration
+from .integrating import DEFAULT_SIZE, Integration
 from .job import Job
 from .journal import Journal
 from .running import Work
+from .sizing import Size
 from .tolerance import LEAST_M_TO_JUDGE, SLOW_SECONDS, STAGES, has_tolerance, tolerance_notice
 
 # Within this many times the tolerance, a doubling or two costs less than a new pilot and start.
 _NEARLY_THERE = 3.0
+_FIRST_M_WITHOUT_PILOT = 10  # chosen
 
 
 def integration_of(job: Job) -> Integration:
@@ -28,6 +30,22 @@ class _ToATolerance(Integration):
         is_slow = self._problem.findings.seconds_per_point > SLOW_SECONDS
         if self._stages and is_slow and not (self._settings.expr and self._settings.batch):
             self._plan_a_pilot(self._stages[0])
+
+    @property
+    def most_evaluations(self) -> int | None:
+        return self._budget
+
+    @property
+    def _fills_the_budget(self) -> bool:
+        return False
+
+    @property
+    def _horizon(self) -> int:
+        return int(self._left)
+
+    def _first_size(self) -> Size:
+        m = DEFAULT_SIZE.m if self._option.needs_pilot else _FIRST_M_WITHOUT_PILOT
+        return self._size_within(self._room, m)
 
     @property
     def _stages(self) -> tuple[int, ...]:

@@ -74,8 +74,8 @@ def _run(job: Job, progress: Progress | None) -> Result | Plan:
             return integrate_with_indices(job, progress)
     integration = integration_of(job)
     if job.settings.dry_run:
-        most = integration.budget if integration.has_tolerance else None
-        return plan_of("integrate", job, integration.first_evaluations, most)
+        first, most = integration.first_evaluations, integration.most_evaluations
+        return plan_of("integrate", job, first, most)
     return integration.run(Journal(job), progress)
 
 

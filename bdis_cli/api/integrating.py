@@ -17,14 +17,9 @@ from .reporting import Outcome, report_of
 from .results import Choice, Result
 from .running import Work
 from .sizing import REPEATS_NOTICE, Size, fit, fit_beside_a_pilot, requested_span, shrunk_notice
-from .tolerance import (
-    LEAST_M_TO_JUDGE,
-    budget_of,
-    has_tolerance,
-)
+from .tolerance import LEAST_M_TO_JUDGE, budget_of
 
 DEFAULT_SIZE = Size(replicates=16, m=14)
-_FIRST_M_WITHOUT_PILOT = 10  # chosen: where a fixed option's run to a tolerance starts
 _MOST_HISTORY_ESTIMATES = 10_000  # chosen: with more rows times replicates, no history is kept
 
 
@@ -50,7 +45,7 @@ class Integration:
             job = self._description.job
         self._job, settings = job, job.settings
         self._settings, self._problem, self._option = settings, job.problems[0], job.options[0]
-        self.has_tolerance, self.budget = has_tolerance(settings), budget_of(settings)
+        self._budget = budget_of(settings)
         self._span, self._notices = requested_span(settings)
         self._choice: Choice | None = None
         self._replicates: Replicates | None = None
@@ -67,6 +62,11 @@ class Integration:
         if self._fills_the_budget and self._option.needs_pilot:
             return int(self._left)
         return self._allowance * self._option.needs_pilot + self._size.points
+
+    @property
+    def most_evaluations(self) -> int | None:
+        """If the run may go on after its first estimate."""
+        return None
 
     def run(self, journal: Journal, progress: Progress | None) -> Result:
         announce_if_long(self._job, self.first_evaluations)
@@ -98,11 +98,11 @@ class Integration:
 
     @property
     def _fills_the_budget(self) -> bool:
-        return bool(self.budget) and not self._span and not self.has_tolerance
+        return bool(self._budget) and not self._span
 
     @property
     def _horizon(self) -> int:
-        return int(self._left) if self.has_tolerance else self._size.points
+        return self._size.points
 
     @property
     def _pilot(self) -> int:
@@ -111,22 +111,28 @@ class Integration:
     @property
     def _left(self) -> float:
         """Of the budget, for the replicates."""
-        if self.budget is None:
+        if self._budget is None:
             return math.inf
-        return self._job.usable(self.budget) - self._pilot - self._discarded - self._checks
+        return self._job.usable(self._budget) - self._pilot - self._discarded - self._checks
+
+    @property
+    def _room(self) -> int:
+        """What a pilot is sure to leave of the budget."""
+        assert self._budget
+        return min(room_after_pilots(self._budget, self._option.needs_pilot), int(self._left))
 
     def _first_size(self) -> Size:
-        piloted, replicates = self._option.needs_pilot, self._settings.replicates
-        m = _FIRST_M_WITHOUT_PILOT if self.has_tolerance and not piloted else DEFAULT_SIZE.m
-        wanted = Size(replicates or DEFAULT_SIZE.replicates, self._span[1] if self._span else m)
-        if self.budget is None:
-            return wanted
-        room = min(room_after_pilots(self.budget, piloted), int(self._left))
         if self._fills_the_budget:
-            return self._filling(room)
-        if wanted.points <= (room if self.has_tolerance else self._left):
+            return self._filling(self._room)
+        return self._size_within(self._left, DEFAULT_SIZE.m)
+
+    def _size_within(self, points: float, default_m: int) -> Size:
+        """The size asked for, or if that is more than `points`, one that the budget allows."""
+        replicates, m = self._settings.replicates, self._span[1] if self._span else default_m
+        wanted = Size(replicates or DEFAULT_SIZE.replicates, m)
+        if wanted.points <= points:
             return wanted
-        size = fit(room, replicates)
+        size = fit(self._room, replicates)
         if self._span:
             self._notices.append(shrunk_notice(size.m))
         return (
@@ -134,7 +140,7 @@ class Integration:
         )
 
     def _filling(self, points: int) -> Size:
-        whole = fit(self._job.usable(self.budget or points), self._settings.replicates)
+        whole = fit(self._job.usable(self._budget or points), self._settings.replicates)
         return fit_beside_a_pilot(points, self._settings.replicates, whole)
 
     def _grow(self, work: Work, journal: Journal) -> bool:

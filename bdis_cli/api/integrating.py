@@ -23,16 +23,6 @@ DEFAULT_SIZE = Size(replicates=16, m=14)
 _MOST_HISTORY_ESTIMATES = 10_000  # chosen: with more rows times replicates, no history is kept
 
 
-def _check_room(wanted: Replicates, left: float) -> None:
-    """A saved method's lines share their evaluations in groups, which cannot be made smaller."""
-    group = wanted.sampler.method.group
-    if group > 1 << wanted.m and wanted.count * group > left:
-        raise UsageError(
-            f"this method makes {group} evaluations at a time in each replicate, which the budget "
-            "cannot pay for. Raise --budget, or run auto again on the problem itself."
-        )
-
-
 class Integration:
     def __init__(self, job: Job) -> None:
         if len(job.options) > 1:
@@ -149,8 +139,6 @@ class Integration:
             work.replicates(self._option, self._choice, *self._size),
             journal.state.ledger,
         )
-        if not self._choice:
-            _check_room(wanted, self._left)
         # Truncation starts anew at each size; until that is done, the last size is the result.
         earlier = self._replicates if self._option.depends_on_n else None
         self._replicates = earlier or wanted

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import power_of_two_below
+from ..errors import UsageError
 from ..sampling.sampler import Sampler
 from .executors.base import Dispatcher, Task
 from .tally import Blocks, Tally
@@ -48,6 +49,7 @@ def grow(
     `evaluations` caps all that they cost, stored blocks included. It only binds where f raises and
     calls are repeated; False is returned if it did.
     """
+    _check_room(wanted, evaluations)
     names = {series.sampler: series.name for series in wanted}
     left = evaluations - sum(evaluations_of(ledger, series) for series in wanted)
     promised, has_repeated = 0, any(repeated_calls(ledger, series) for series in wanted)
@@ -65,6 +67,17 @@ def grow(
         has_repeated |= tally.repeats > 0
         on_block()
     return not promised
+
+
+def _check_room(wanted: Sequence[Replicates], evaluations: float) -> None:
+    """Lines share their evaluations in groups, and a saved method's may exceed a replicate."""
+    sizes = [(series.count, 1 << series.m, series.sampler.method.group) for series in wanted]
+    groups = [group for _, n, group in sizes if group > n]
+    if groups and sum(count * max(n, group) for count, n, group in sizes) > evaluations:
+        raise UsageError(
+            f"this method makes {max(groups)} evaluations at a time in each replicate, which the "
+            "budget cannot pay for. Raise --budget, or run auto again on the problem itself."
+        )
 
 
 def repeated_calls(ledger: Ledger, series: Replicates) -> int:

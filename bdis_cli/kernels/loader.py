@@ -39,6 +39,8 @@ class Library:
 
 def available() -> bool:
     """Whether the kernels can run here. If not, callers take the NumPy twins."""
+    if os.environ.get(SWITCH_OFF):
+        return False
     with _lock:
         return _library() is not None
 
@@ -73,8 +75,6 @@ def link(code: bytes, signatures: Mapping[str, str] = SIGNATURES) -> Library:
 
 @functools.cache
 def _library() -> Library | None:
-    if os.environ.get(SWITCH_OFF):
-        return None
     try:
         return link(_machine_code())
     except (ImportError, OSError, RuntimeError) as error:

@@ -26,9 +26,7 @@ class _ToATolerance(Integration):
         super().__init__(job)
         self._usual_size = self._size
         self._unmet: list[int] = []  # the outputs that missed the tolerance
-        # A formula's first call may have been slow only because it imported SciPy.
-        is_slow = self._problem.findings.seconds_per_point > SLOW_SECONDS
-        if self._stages and is_slow and not (self._settings.expr and self._settings.batch):
+        if self._stages and self._problem.findings.seconds_per_point > SLOW_SECONDS:
             self._plan_a_pilot(self._stages[0])
 
     @property

@@ -11,7 +11,7 @@ from ..engine.integrand import Integrand
 from ..engine.probe import Findings, probe
 from ..errors import UsageError, suggest
 from ..estimands import estimand_of
-from ..inputs.integrands.sources import Source
+from ..inputs.integrands.sources import ExpressionSource, Source
 from ..inputs.measures.base import Inputs
 from ..inputs.measures.recipe import MeasureRecipe
 from ..inputs.methods.options import Option
@@ -142,6 +142,7 @@ def _open(
         spare_evaluations=spare,
         threshold=threshold_of(settings),
         margin=source.margins(function) if estimand_of(settings).is_linear else None,
+        takes_empty_batches=isinstance(source, ExpressionSource),
     )
     outputs = _name_outputs(findings, settings.outputs)
     exact: Any = settings.exact

@@ -71,6 +71,7 @@ def probe(
     spare_evaluations: float = math.inf,
     threshold: Threshold | None = None,
     margin: Function | None = None,
+    takes_empty_batches: bool = False,
 ) -> Findings:
     """A layout, batch or thread_safe that is given is taken on trust."""
     normals = np.random.Generator(np.random.PCG64(0)).standard_normal
@@ -86,6 +87,8 @@ def probe(
             far = measure.from_normal(far_normals(typical)).x
         return far[:, np.isfinite(far).all(axis=0)]
 
+    if takes_empty_batches:  # so that what a first call imports or compiles is not timed
+        function(np.empty((0, s)))
     watched = _Watched(function)
     state = state_digest(function)
     found = detect(watched, x, far_points) if layout is None else confirm(watched, layout, x)

@@ -2,12 +2,14 @@
 
 from ..analysis.records import Row, Status
 from ..analysis.stopping import unmet_outputs
+from ..engine.runner import Replicates, evaluations_of
 from ..errors import Notice
 from ..limits import MAX_M
 from ..tuning.budget import pilot_allowance
 from .integrating import DEFAULT_SIZE, Integration
 from .job import Job
 from .journal import Journal
+from .results import Choice
 from .running import Work
 from .sizing import Size
 from .tolerance import LEAST_M_TO_JUDGE, SLOW_SECONDS, STAGES, has_tolerance, tolerance_notice
@@ -26,6 +28,7 @@ class _ToATolerance(Integration):
         super().__init__(job)
         self._usual_size = self._size
         self._unmet: list[int] = []  # the outputs that missed the tolerance
+        self._last_estimate: tuple[Choice | None, Replicates | None] = None, None
         if self._stages and self._problem.findings.seconds_per_point > SLOW_SECONDS:
             self._plan_a_pilot(self._stages[0])
 
@@ -55,7 +58,11 @@ class _ToATolerance(Integration):
         if self._stages:
             self._start_as_before(work)
         self._tune(work)
-        self._grow_to_tolerance(work, journal)
+        try:
+            self._grow_to_tolerance(work, journal)
+        except KeyboardInterrupt:
+            self._return_to_the_last_estimate(work, journal)
+            raise
 
     def _start_as_before(self, work: Work) -> None:
         """A checkpoint decides whether the run starts small, since the clock may now differ."""
@@ -93,6 +100,7 @@ class _ToATolerance(Integration):
         while True:
             state.m = self._size.m
             is_whole = self._grow(work, journal)
+            self._last_estimate = self._choice, self._replicates
             if self._is_within(work, 1.0):
                 self._status = "converged"
                 return
@@ -102,6 +110,16 @@ class _ToATolerance(Integration):
                 return
             is_near = larger.m in self._stages and self._is_within(work, _NEARLY_THERE)
             self._enlarge(work, may_tune=not is_near)
+
+    def _return_to_the_last_estimate(self, work: Work, journal: Journal) -> None:
+        """If a new method has not finished its first size, it is the one that is discarded."""
+        choice, replicates = self._last_estimate
+        if not (choice and replicates and self._choice) or self._choice.method == choice.method:
+            return
+        begun = work.replicates(self._option, self._choice, *self._size)
+        self._discarded += self._pilot + evaluations_of(journal.state.ledger, begun)
+        self._discarded -= choice.evaluations + (replicates.count << replicates.m)
+        self._choice, self._replicates = choice, replicates
 
     def _is_within(self, work: Work, times: float) -> bool:
         """Whether every output is within `times` the tolerance, and no warning undermines that."""

@@ -141,6 +141,7 @@ class _Regression:
         return np.asarray(np.clip(1 - shrunk_share, math.ulp(1), 1))
 
     def _columns(self, degrees: Indices) -> Floats:
+        """As `pursuit.columns` times the factor, but from an array and with other last bits."""
         rows = np.tile(self._factor, (len(degrees), 1))
         for own, polynomials in zip(degrees.T, self._table, strict=True):
             chosen = np.flatnonzero(own)

@@ -20,6 +20,8 @@ from . import cache
 from .abi import SIGNATURES
 
 SWITCH_OFF = "BDIS_NO_KERNELS"  # an environment variable
+# Another, for workers. It leaves formulas their loops, which need no Numba, as in the parent.
+FAILED_IN_PARENT = "BDIS_KERNELS_FAILED"
 
 _C_TYPES: dict[str, Any] = {
     "i": ctypes.c_int64,
@@ -39,8 +41,6 @@ class Library:
 
 def available() -> bool:
     """Whether the kernels can run here. If not, callers take the NumPy twins."""
-    if os.environ.get(SWITCH_OFF):
-        return False
     with _lock:
         return _library() is not None
 
@@ -75,6 +75,8 @@ def link(code: bytes, signatures: Mapping[str, str] = SIGNATURES) -> Library:
 
 @functools.cache
 def _library() -> Library | None:
+    if os.environ.get(SWITCH_OFF) or os.environ.get(FAILED_IN_PARENT):
+        return None
     try:
         return link(_machine_code())
     except (ImportError, OSError, RuntimeError) as error:

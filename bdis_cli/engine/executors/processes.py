@@ -25,7 +25,7 @@ class Processes:
     def __init__(self, workers: int, packer: Packer) -> None:
         self._workers, self._packer = workers, packer
         # Workers would each try a build that has failed here, and each say so.
-        variables = _ONE_THREAD if loader.available() else _ONE_THREAD | {loader.SWITCH_OFF: "1"}
+        variables = _ONE_THREAD | ({} if loader.available() else {loader.FAILED_IN_PARENT: "1"})
         self._pool = loky.ProcessPoolExecutor(
             workers, initializer=_prepare_worker, initargs=(os.getpid(),), env=variables
         )

@@ -4,10 +4,11 @@ Both give the same bits, so it does not matter when a worker, or a resumed run, 
 """
 
 import functools
+import os
 from typing import Any
 
 from ...arrays import Floats
-from ...kernels import loader
+from ...kernels.loader import SWITCH_OFF
 from .evaluation import Program, StackStep, is_real
 
 # Fitted, so that a run compiles once loops would have saved it about the time that this takes.
@@ -46,10 +47,21 @@ class Evaluator:
     @functools.cached_property
     def _quick_steps(self) -> list[StackStep] | None:
         """None if NumPy is to do everything."""
-        # Loops need no Numba. But workers are told to compile nothing once the kernels have failed
-        # to build, and their bits must match this process's.
-        if not is_real(self._steps) or not loader.available():
+        if not is_real(self._steps) or not _can_compile():
             return None
         from .substitutes import with_substitutes
 
         return self._steps if self._is_compared else with_substitutes(self._steps)
+
+
+def _can_compile() -> bool:
+    """It prints no reason: the sampling kernel's loader meets the same failure, and reports it."""
+    if os.environ.get(SWITCH_OFF):
+        return False
+    try:
+        import llvmlite.binding as llvm
+
+        llvm.check_jit_execution()
+    except (ImportError, OSError, RuntimeError):
+        return False
+    return True

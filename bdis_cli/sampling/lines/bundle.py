@@ -17,6 +17,7 @@ SHARINGS = (1, 2, 4, 8)
 COSTS = (4, 8, 16, 32)
 FURTHEST = 37.0  # where the normal density underflows
 _EARLIEST = 9.0  # before this lies less than a rounding error of a line's probability
+_PARALLEL = 1e-12  # chosen: below this 1 - cosine, rounding decides where two planes cross
 
 
 class Bundle(NamedTuple):
@@ -111,6 +112,11 @@ class Lines:
         directions, reaches, outputs = self._planes
         others = np.flatnonzero((outputs == outputs[k]) & (np.arange(len(outputs)) != k))
         leads = (reaches[k] - reaches[others])[:, None] + directions[others] @ origin
-        gains = np.maximum(1 - directions[others] @ directions[k], 1e-12)
-        start = np.max(leads / gains[:, None], axis=0, initial=-_EARLIEST)
+        gains = 1 - directions[others] @ directions[k]
+        # Of parallel planes the nearer takes all, or else the first: a tie would count twice.
+        is_parallel = gains < _PARALLEL
+        if any((reaches[j], j) < (reaches[k], k) for j in others[is_parallel]):
+            return np.full(origin.shape[1], FURTHEST)
+        crossings = leads[~is_parallel] / gains[~is_parallel, None]
+        start = np.max(crossings, axis=0, initial=-_EARLIEST)
         return np.asarray(np.minimum(start, FURTHEST))

@@ -49,11 +49,20 @@ class SingleIndex:
 
     @property
     def is_sound(self) -> bool:
-        """Whether its mean can be computed to full accuracy."""
-        sizes = np.abs([np.linalg.norm(self.edge), *self.knots, *self.cuts])
-        gaps = np.append(np.diff(self.knots), np.diff(self.cuts))
-        is_tame = np.isfinite(self.link).all() and np.linalg.norm(self.tilt) <= MOST_TILT
-        return bool(is_tame and (sizes <= _LARGEST).all() and (gaps >= CLOSEST_KNOTS).all())
+        return self.fault is None
+
+    @property
+    def fault(self) -> str | None:
+        """What keeps its mean from being computed to full accuracy. NaN fails every test."""
+        for key, row in (("cuts", self.cuts), ("knots", self.knots)):
+            if len(row) < 2 or not (np.diff(row) >= CLOSEST_KNOTS).all():
+                return f"{key} must be two or more numbers that rise by at least {CLOSEST_KNOTS:g}"
+            if not np.abs(row).max() <= _LARGEST:
+                return f"{key} must lie within {_LARGEST:g} of 0"
+        for key, row, most in (("edge", self.edge, _LARGEST), ("tilt", self.tilt, MOST_TILT)):
+            if not np.linalg.norm(row) <= most:
+                return f"{key} must have a norm of at most {most:g}"
+        return None if np.isfinite(self.link).all() else "link must be finite"
 
     @property
     def slopes(self) -> Floats:

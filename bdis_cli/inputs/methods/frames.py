@@ -64,6 +64,8 @@ def _rotation(given: Floats, s: int) -> Floats:
         raise UsageError(
             f"rotation has shape {given.shape}; it needs s = {s} rows and at most s columns."
         )
-    if not np.allclose(columns.T @ columns, np.eye(columns.shape[1]), rtol=0, atol=_ROUNDING):
+    with np.errstate(all="ignore"):
+        cosines = columns.T @ columns
+    if not np.allclose(cosines, np.eye(len(cosines)), rtol=0, atol=_ROUNDING):
         raise UsageError("the columns of rotation are not orthonormal. Give them to more digits.")
     return columns

@@ -68,6 +68,8 @@ class Option:
         settings, radial = self.settings, bool(self.settings.radial)
         if radial and not 1 < s < MAX_DIMENSION:
             raise UsageError(f"radial needs s from 2 to {MAX_DIMENSION - 1}. Remove it.")
+        if self.kind == "damping":
+            _check_theta(settings, s)
         method = Method(
             self.transport.from_settings(self._keys(growth), s + radial, n),
             settings.points or "sobol",
@@ -180,6 +182,16 @@ def _read_option(label: str, variants: Table, layer: Table) -> Option:
             f"unknown option {excerpt(name)}; {suggest(kind, [*known, *'345', *variants])}"
         )
     return Option(label if label in variants else label.lower(), kind, Settings(**layer))
+
+
+def _check_theta(settings: Settings, s: int) -> None:
+    """A saved spec has a theta for each coordinate, so this is where a changed s shows first."""
+    if settings.theta and len(settings.theta) not in (1, s + bool(settings.radial)):
+        each = "each and one for the radius" if settings.radial else "each"
+        raise UsageError(
+            f"theta has {len(settings.theta)} values, but s = {s}. Give one, or one for {each}. "
+            "If the spec was saved for another s, remove its [method] section."
+        )
 
 
 def _order(settings: Settings, s: int) -> Indices | None:

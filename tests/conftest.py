@@ -1,4 +1,5 @@
 import json
+import math
 import os
 import subprocess
 import sys
@@ -29,6 +30,12 @@ def _as_a_user_would(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     for name in ("PYTHONUNBUFFERED", "NO_COLOR", "FORCE_COLOR"):
         monkeypatch.delenv(name, raising=False)
+
+
+@pytest.fixture
+def nothing_is_slow(monkeypatch):
+    """A run to a tolerance times f to choose its first size, which a busy machine would change."""
+    monkeypatch.setattr("bdis_cli.api.converging.SLOW_SECONDS", math.inf)
 
 
 def bdis(*arguments, status=0, stdin=None):
@@ -84,3 +91,26 @@ def close_to(result, truth, precision):
     """Within five standard errors of the truth, and those are small."""
     error = np.abs(np.asarray(result.estimate) - truth)
     return bool(np.all(error <= 5 * result.stderr + 1e-12) and np.all(result.stderr <= precision))
+
+
+def holds(result, truth):
+    """For each output, whether its interval has the truth."""
+    return (result.ci_low <= truth) & (truth <= result.ci_high)
+
+
+def modules_after(code):
+    """What a new interpreter has imported once it has run this."""
+    script = f"{code}\nimport sys; print(); print(*sys.modules)"
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    return set(printed.splitlines()[-1].split())
+
+
+class Counted:
+    """A function that counts the points that it is given."""
+
+    def __init__(self, function):
+        self.function, self.points = function, 0
+
+    def __call__(self, x):
+        self.points += len(x) if x.ndim == 2 else 1
+        return self.function(x)

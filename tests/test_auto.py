@@ -1,8 +1,10 @@
+"""The pilot finds a method that beats plain points, within its share of the budget."""
+
 import math
 
 import numpy as np
 import pytest
-from conftest import bdis, bdis_json, close_to, write
+from conftest import Counted, bdis, bdis_json, close_to, write
 from scipy import stats
 
 from bdis_cli import compare, integrate
@@ -63,15 +65,10 @@ def test_auto_loses_little_where_inversion_is_best(expr, s):
 @pytest.mark.parametrize("budget", [40, 300, 5000, 2**17])
 @pytest.mark.parametrize("s", [1, 40])
 def test_the_pilot_is_counted_and_takes_at_most_a_quarter(budget, s):
-    seen = []
-
-    def f(x):
-        seen.append(len(x))
-        return np.exp(x[:, -1]) * (x[:, 0] > -1)
-
+    f = Counted(lambda x: np.exp(x[:, -1]) * (x[:, 0] > -1))
     result = integrate(f, s=s, budget=budget, seed=1)
     assert result.evaluations == result.choice.evaluations + result.replicates * result.n
-    assert result.evaluations <= sum(seen) <= budget
+    assert result.evaluations <= f.points <= budget
     assert 4 * result.choice.evaluations <= result.evaluations
 
 

@@ -1,3 +1,5 @@
+"""The built-in integrands meet their references, and the paper's experiments are reproduced."""
+
 import functools
 
 import numpy as np

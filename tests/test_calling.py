@@ -1,13 +1,12 @@
 """Functions in SciPy's style, functions that hide their errors, data files and tables."""
 
 import math
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
-from conftest import bdis, close_to, codes, write
+from conftest import bdis, close_to, codes, modules_after, write
 
 from bdis_cli import IntegrandError, UsageError, integrate
 from bdis_cli.inputs.integrands.sources import CallableSource
@@ -160,7 +159,6 @@ def test_a_list_is_read_rightly_when_there_are_as_many_outputs_as_points(k):
 
 
 def test_a_table_names_its_outputs():
-    pd = pytest.importorskip("pandas")
     functions = [
         lambda x: pd.DataFrame({"cost": x[:, 0] ** 2, "fails": x[:, 1] > 0}),
         lambda x: pd.DataFrame({"cost": x[0] ** 2, "fails": x[1] > 0}),
@@ -176,8 +174,5 @@ def test_a_table_names_its_outputs():
 
 
 def test_bdis_does_not_import_pandas():
-    script = (
-        "import sys, bdis_cli; bdis_cli.integrate(lambda x: x[0], s=2, m=4, option=2);"
-        "print('pandas' in sys.modules)"
-    )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
+    code = "import bdis_cli; bdis_cli.integrate(lambda x: x[0], s=2, m=4, option=2)"
+    assert "pandas" not in modules_after(code)

@@ -1,3 +1,5 @@
+"""A checkpoint resumes its own run to the same bits, and no other run."""
+
 import json
 import shutil
 from pathlib import Path

@@ -1,3 +1,5 @@
+"""Runs on a Dask cluster that the tests start on loopback."""
+
 import contextlib
 import json
 import os
@@ -95,9 +97,8 @@ def test_workers_need_no_copy_of_the_file(reused):
             return square(x)
     """
     write("sibling.py", "def square(x): return x[:, 0] ** 2")
-    report = bdis_json(
-        "integrate", write("model.py", source), "--s", 1, "--option", 2, "--scheduler", reused[0]
-    )
+    flags = ["--s", 1, "--option", 2, "--seed", 1, "--scheduler", reused[0]]
+    report = bdis_json("integrate", write("model.py", source), *flags)
     assert report["results"][0]["estimate"] == pytest.approx(1, abs=1e-4)
 
 

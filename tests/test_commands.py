@@ -162,6 +162,7 @@ def test_a_time_out_kills_the_program_and_its_children(scratch):
     sleeper = script("sleeper", SLEEPER.format(Path.cwd()))
     with pytest.raises(IntegrandError, match=r"stopped after 1 s.*\n  at x = "):
         integrate(command=[sleeper, "{x1}"], timeout=1)
+    assert recorded_pids()
     wait_until(lambda: all(map(is_gone, recorded_pids())))
     assert not list(scratch.iterdir())
 

@@ -1,3 +1,5 @@
+"""A compiled formula gives NumPy's values."""
+
 import math
 import pickle
 import subprocess
@@ -6,7 +8,7 @@ import mpmath
 import numpy as np
 import pytest
 from conftest import COMMAND
-from hypothesis import given, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -104,7 +106,7 @@ def test_a_random_formula_has_the_same_bits_before_and_after_it_is_compiled(expr
     try:
         plain, stepwise, fused = three_ways(expr, AWKWARD)
     except UsageError:  # a constant part, such as log(0), is undefined
-        return
+        reject()
     assert bits(fused) == bits(stepwise)
     if not any(word in expr for word in ("exp", "log", "^3", "^4", "^7")):
         assert bits(fused) == bits(plain)

@@ -1,11 +1,9 @@
 """Wherever a number is asked for, a constant formula will do."""
 
 import math
-import subprocess
-import sys
 
 import pytest
-from conftest import bdis, bdis_json
+from conftest import bdis, bdis_json, modules_after
 
 from bdis_cli.inputs.settings import values
 
@@ -48,8 +46,5 @@ def test_a_range_with_a_dash_is_not_a_difference():
 
 
 def test_a_plain_number_does_not_import_numpy():
-    script = (
-        "import sys; from bdis_cli.inputs.settings import values; values.number('1e3');"
-        "print('numpy' in sys.modules)"
-    )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
+    code = "from bdis_cli.inputs.settings import values; values.number('1e3')"
+    assert "numpy" not in modules_after(code)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from conftest import bdis, bdis_json, close_to
+from conftest import bdis, bdis_json, close_to, holds
 from scipy import special, stats
 
 from bdis_cli import UsageError, integrate
@@ -105,7 +105,7 @@ def test_the_interval_holds_where_the_tails_are_long():
         integrate(lambda x: np.exp(x @ [0.2, 0.1]), polynomial=True, seed=k, **run)
         for k in range(20)
     ]
-    assert np.mean([one.ci_low <= (0.8 * 0.9) ** -2 <= one.ci_high for one in runs]) >= 0.88
+    assert np.mean([holds(one, (0.8 * 0.9) ** -2) for one in runs]) >= 0.88
 
 
 def test_a_polynomial_that_does_not_pay_is_left_out():

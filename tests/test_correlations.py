@@ -1,3 +1,5 @@
+"""Correlated inputs: covariances, copulas and several Brownian motions."""
+
 import math
 
 import numpy as np
@@ -92,5 +94,6 @@ def test_a_correlated_normal_is_not_quietly_truncated_margin_by_margin():
 
 @pytest.mark.parametrize("text", ["2\n0.5,1\n", "0,1\n2,0.5\n0.5,1\n", ",0,1\n0,2,50%\n1,50%,1\n"])
 def test_a_covariance_may_be_a_triangle_or_come_from_pandas(text):
-    report = bdis_json("integrate", "--expr", "x1 * x2", "--cov", write("cov.csv", text), "--m", 10)
+    flags = ["--cov", write("cov.csv", text), "--m", 10, "--seed", 1]
+    report = bdis_json("integrate", "--expr", "x1 * x2", *flags)
     assert report["results"][0]["estimate"] == pytest.approx(0.5, abs=1e-3)

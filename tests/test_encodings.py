@@ -1,3 +1,5 @@
+"""Text files in the encodings that Windows writes."""
+
 from pathlib import Path
 
 import pytest

@@ -1,8 +1,10 @@
+"""Standard errors, intervals and tolerances, and the warnings when they fail."""
+
 import math
 
 import numpy as np
 import pytest
-from conftest import bdis, bdis_json, codes
+from conftest import Counted, bdis, bdis_json, codes, holds
 from scipy import stats
 
 from bdis_cli import IntegrandError, compare, integrate
@@ -55,7 +57,7 @@ def test_one_replicate_has_no_error_bar():
 )
 def test_intervals_hold_the_truth(target, settings):
     runs = [integrate(target, m=9, seed=seed, **settings) for seed in range(100)]
-    assert sum(run.ci_low <= run.exact <= run.ci_high for run in runs) >= 88
+    assert sum(holds(run, run.exact) for run in runs) >= 88
 
 
 def test_a_converged_run_is_within_its_tolerance():
@@ -65,20 +67,17 @@ def test_a_converged_run_is_within_its_tolerance():
         assert abs(result.estimate - 1) <= 3e-4
 
 
+@pytest.mark.usefixtures("nothing_is_slow")
 def test_growing_to_a_tolerance_recomputes_nothing_and_keeps_to_the_budget():
-    seen = []
-
-    def f(x):
-        seen.append(len(x))
-        return np.abs(x).prod(axis=1)
-
+    f = Counted(lambda x: np.abs(x).prod(axis=1))
     result = integrate(f, s=6, rtol=1e-9, budget=300_000, seed=1)
     assert result.status == "budget"
-    assert result.evaluations <= sum(seen) <= min(result.evaluations + 300_000 // 100, 300_000)
+    assert result.evaluations <= f.points <= min(result.evaluations + 300_000 // 100, 300_000)
 
 
 def test_a_zero_mean_cannot_meet_a_relative_tolerance():
-    result = bdis("integrate", "--expr", "x1", "--rtol", 1e-3, "--budget", 2**20, status=3)
+    flags = ["--rtol", 1e-3, "--budget", 2**20, "--seed", 1]
+    result = bdis("integrate", "--expr", "x1", *flags, status=3)
     assert "--atol" in result.stderr
 
 

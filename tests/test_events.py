@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import bdis, bdis_json, close_to, codes, write
+from conftest import Counted, bdis, bdis_json, close_to, codes, holds, write
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate as quadrature
@@ -95,7 +95,7 @@ def test_any_inputs_will_do(problem, truth, precision):
 )
 def test_intervals_hold(margin, truth):
     runs = [integrate(margin, s=2, below=0, budget=4096, seed=seed) for seed in range(30)]
-    assert sum(run.ci_low <= truth <= run.ci_high for run in runs) >= 25
+    assert sum(holds(run, truth) for run in runs) >= 25
     assert all(abs(run.estimate - truth) < 5 * run.stderr for run in runs)
 
 
@@ -230,14 +230,9 @@ def test_a_formulas_margin_is_negative_just_where_it_holds(expr):
     "margin", [lambda x: 3 - x[:, 0] * x[:, 1], lambda x: np.floor(4 - x[:, 0])]
 )
 def test_every_call_is_within_the_budget(margin, budget):
-    sizes = []
-
-    def counted(x):
-        sizes.append(len(x))
-        return margin(x)
-
+    counted = Counted(margin)
     integrate(counted, s=3, below=0, budget=budget, seed=1, workers=1)
-    assert budget / 3 < sum(sizes) <= budget
+    assert budget / 3 < counted.points <= budget
 
 
 def test_regions_that_the_budget_cannot_find_are_warned_of_and_the_advice_helps():

@@ -1,3 +1,5 @@
+"""Threads and processes give the same bits, and stop cleanly."""
+
 import json
 import os
 import signal

@@ -1,3 +1,5 @@
+"""What a formula means, and what is refused."""
+
 import contextlib
 
 import numpy as np

@@ -11,11 +11,12 @@ from scipy import special, stats
 from bdis_cli.inputs.measures.brownian import BrownianRecipe
 from bdis_cli.inputs.methods.frames import read_frame
 from bdis_cli.inputs.settings.declarations import Settings
-from bdis_cli.kernels import calls, linear_calls, twins
+from bdis_cli.kernels import linear_calls, twins
 from bdis_cli.sampling.folding import folded
 from bdis_cli.sampling.frames import Frame, Mixture
 from bdis_cli.sampling.frames.compiled import compiled, thin_scales
 from bdis_cli.sampling.frames.conditional import ConditionalNormal
+from bdis_cli.sampling.frames.rotation import Rotation
 from bdis_cli.sampling.frames.spline import KNOTS, Spline
 from bdis_cli.sampling.frames.triangular import Step, Triangular
 from bdis_cli.sampling.measures import Box, Gaussian
@@ -188,9 +189,11 @@ def test_a_recursion_has_the_covariance_of_brownian_motion(construction, recur):
     np.testing.assert_allclose(root @ root.T, np.minimum.outer(times, times), rtol=1e-14)
 
 
-def test_a_tally_of_many_strips_has_the_sums_and_largest_terms_of_its_twin():
-    logs, factors = np.random.default_rng(1).normal(size=(2, 3, 8192))
-    logs[1, 5000], factors[2, :4096] = 900.0, 0.0
-    arguments = logs, factors + (factors != 0) * 3, np.array([0.5, 0.0, 0.0])
-    for twin, kernel in zip(twins.tally(*arguments), calls.tally(*arguments), strict=True):
-        np.testing.assert_allclose(kernel, twin, rtol=1e-14, strict=True)
+@pytest.mark.parametrize("k", [1, 3, 12])
+def test_a_rotation_is_orthogonal_and_leads_with_its_directions(k):
+    directions = np.linalg.qr(np.random.default_rng(k).standard_normal((12, k)))[0]
+    rotation = Rotation(directions)
+    matrix = rotation.apply(np.eye(12))
+    np.testing.assert_allclose(matrix[:, :k], directions, atol=1e-14)
+    np.testing.assert_allclose(matrix.T @ matrix, np.eye(12), atol=1e-14)
+    np.testing.assert_allclose(rotation.invert(matrix), np.eye(12), atol=1e-14)

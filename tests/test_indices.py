@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import bdis, bdis_json, close_to, codes, write
+from conftest import Counted, bdis, bdis_json, close_to, codes, holds, write
 from scipy import stats
 
 from bdis_cli import IntegrandError, Interrupted, UsageError, integrate
@@ -58,14 +58,9 @@ def test_an_exact_fit_raises_no_alarm():
 
 
 def test_every_call_is_counted_and_within_the_budget():
-    calls = []
-
-    def f(x):
-        calls.append(len(x))
-        return np.exp(x[:, 0]) + x[:, 1]
-
+    f = Counted(lambda x: np.exp(x[:, 0]) + x[:, 1])
     result = integrate(f, s=2, **SMALL | {"stats": "q0.9,sobol", "budget": 5000})
-    assert result.evaluations <= sum(calls) <= min(5000, result.evaluations + 100)
+    assert result.evaluations <= f.points <= min(5000, result.evaluations + 100)
 
 
 def test_quantiles_come_from_a_run_of_their_own():
@@ -106,7 +101,7 @@ def test_a_failure_in_the_bulk_shows_the_models_own_point():
 def test_an_input_that_seldom_matters_is_not_said_to_be_idle():
     result = integrate(expr="(x1 > 0) + (x2 > 3.5)", **SMALL | {"budget": 600})["f.total.x2"]
     p = stats.norm.sf(3.5)
-    assert result.ci_low <= p / (p + 0.25) <= result.ci_high
+    assert holds(result, p / (p + 0.25))
 
 
 def test_a_tolerance_is_in_shares_of_the_variance():

@@ -1,3 +1,5 @@
+"""A built wheel works away from the repository."""
+
 import os
 import subprocess
 import sys

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 import pytest
-from conftest import bdis, close_to, codes, finish, start, write
+from conftest import bdis, close_to, codes, finish, holds, start, write
 
 from bdis_cli import IntegrandError, UsageError, integrate
 
@@ -84,9 +84,8 @@ def test_printing_does_not_reach_the_results():
             os.write(1, b"from C\\n")
             return x[:, 0] ** 2
     """
-    out, err = finish(
-        start("integrate", write("noisy.py", source), "--s", 1, "--m", 8, "--format", "json")
-    )
+    flags = ["--s", 1, "--m", 8, "--seed", 1, "--format", "json"]
+    out, err = finish(start("integrate", write("noisy.py", source), *flags))
     assert json.loads(out)["results"][0]["estimate"] == pytest.approx(1, abs=0.01)
     assert "from C" in err
 
@@ -162,7 +161,7 @@ def test_a_ratio_gives_the_evidence_and_posterior_means_with_honest_intervals():
     runs = [
         integrate(model, s=1, ratio=True, option=5, points="mc", m=8, seed=k) for k in range(100)
     ]
-    covered = np.mean([(run.ci_low <= truth) & (truth <= run.ci_high) for run in runs], axis=0)
+    covered = np.mean([holds(run, truth) for run in runs], axis=0)
     assert covered.min() >= 0.88
     assert np.mean([run.stderr for run in runs], axis=0) == pytest.approx(
         np.std([run.estimate for run in runs], axis=0), rel=0.25
@@ -212,7 +211,7 @@ def test_seeds_repeat_a_run_and_leave_numpys_generator_alone():
 
 
 def test_n_is_rounded_up_with_a_warning():
-    result = integrate(expr="x1^2", n=1000, option=2)
+    result = integrate(expr="x1^2", n=1000, option=2, seed=1)
     assert (result.n, codes(result)) == (1024, {"n_rounded"})
     with pytest.raises(dataclasses.FrozenInstanceError):
         result.n = 1000

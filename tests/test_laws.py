@@ -8,7 +8,7 @@ import pytest
 from conftest import bdis, close_to, write
 from scipy import special, stats
 
-from bdis_cli import IntegrandError, UsageError, integrate
+from bdis_cli import UsageError, integrate
 from bdis_cli.inputs.measures.laws import read_laws
 
 QUICK = {"m": 12, "seed": 1}
@@ -264,8 +264,3 @@ def test_a_long_geometric_tail_is_not_taken_for_a_power():
     law = {"distribution": "geom", "params": {"p": 1e-5}, "lower": 2}
     with pytest.raises(UsageError, match="too many values to list"):
         integrate(expr="x1", marginals=[law])
-
-
-def test_a_volume_that_overflows_is_explained():
-    with pytest.raises(IntegrandError, match="overflows"):
-        integrate(expr="100 + x1", s=400, lower=0, upper=10, baseline=[100], option=5, m=4)

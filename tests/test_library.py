@@ -4,6 +4,7 @@ import inspect
 import io
 import json
 import pickle
+import re
 import subprocess
 import sys
 import warnings
@@ -13,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT, bdis, bdis_json
+from conftest import ROOT, bdis, bdis_json, modules_after, write
 
 import bdis_cli
 from bdis_cli import BdisWarning, UsageError, compare, integrate, points, rate
@@ -130,8 +131,15 @@ def test_the_keywords_are_current():
 
 
 def test_a_plain_run_imports_no_optional_package():
-    code = (
-        "import sys, bdis_cli; print(bdis_cli.integrate(expr='x1', m=4));"
-        "assert not {'pandas', 'matplotlib', 'psutil'} & sys.modules.keys()"
+    code = "import bdis_cli; print(bdis_cli.integrate(expr='x1', m=4))"
+    assert not {"pandas", "matplotlib", "psutil"} & modules_after(code)
+
+
+def test_python_gets_keywords_where_the_command_line_gets_flags():
+    with pytest.raises(UsageError, match="Give `s`"):
+        integrate(lambda x: x[:, 0])
+    assert (
+        "Give --s" in bdis("integrate", write("a.py", "def f(x): return x[:, 0]"), status=2).stderr
     )
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+    with pytest.raises(UsageError, match=re.escape("'x1 --log )'")):
+        integrate(expr="x1 --log )")

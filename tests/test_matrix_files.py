@@ -1,3 +1,5 @@
+"""Matrices as people, pandas and spreadsheets write them."""
+
 from pathlib import Path
 
 import numpy as np

@@ -11,7 +11,7 @@ from conftest import close_to
 from scipy import stats
 
 from bdis_cli import integrate
-from bdis_cli.inputs.measures.recipe import MeasureRecipe
+from bdis_cli.inputs.measures.recipe import RECIPES, MeasureRecipe
 from bdis_cli.inputs.settings.declarations import Settings
 from bdis_cli.sampling.method import Method
 from bdis_cli.sampling.sampler import Sampler
@@ -58,6 +58,11 @@ every_measure = pytest.mark.parametrize("case", MEASURES.values(), ids=MEASURES)
 
 def measure_of(case):
     return MeasureRecipe(Settings(**case.settings)).build(2).measure
+
+
+def test_every_named_recipe_has_a_case():
+    recipes = (MeasureRecipe(Settings(**case.settings)) for case in MEASURES.values())
+    assert RECIPES.keys() <= {recipe.identity()["distribution"] for recipe in recipes}
 
 
 @every_measure

@@ -1,3 +1,5 @@
+"""Each kind of measure has the moments that it was given."""
+
 import math
 
 import numpy as np
@@ -6,7 +8,6 @@ from conftest import bdis, bdis_json, close_to, codes, write
 from scipy import stats
 
 from bdis_cli import UsageError, integrate
-from bdis_cli.sampling.frames.rotation import Rotation
 
 COV = np.array([[4.0, 1.2, 0.0], [1.2, 1.0, -0.3], [0.0, -0.3, 0.5]])
 QUICK = {"m": 12, "seed": 1}
@@ -145,16 +146,6 @@ def test_auto_finds_a_plain_integrals_scale_and_tails(expr, truth):
 )
 def test_what_makes_no_sense_is_refused(flags, cause):
     assert cause in bdis("integrate", "--expr", "x1", *flags.split(), status=2).stderr
-
-
-@pytest.mark.parametrize("k", [1, 3, 12])
-def test_a_rotation_is_orthogonal_and_leads_with_its_directions(k):
-    directions = np.linalg.qr(np.random.default_rng(k).standard_normal((12, k)))[0]
-    rotation = Rotation(directions)
-    matrix = rotation.apply(np.eye(12))
-    np.testing.assert_allclose(matrix[:, :k], directions, atol=1e-14)
-    np.testing.assert_allclose(matrix.T @ matrix, np.eye(12), atol=1e-14)
-    np.testing.assert_allclose(rotation.invert(matrix), np.eye(12), atol=1e-14)
 
 
 @pytest.mark.parametrize("option", [2, 3, 5])

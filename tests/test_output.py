@@ -1,3 +1,5 @@
+"""What the commands print and write."""
+
 import csv
 import io
 import os

@@ -1,9 +1,11 @@
+"""Integrals with no density: boxes, half-lines and the whole line."""
+
 import math
 
 import pytest
 from conftest import bdis_json, close_to
 
-from bdis_cli import UsageError, integrate
+from bdis_cli import IntegrandError, UsageError, integrate
 
 
 @pytest.mark.parametrize(
@@ -67,3 +69,8 @@ def test_limits_in_the_wrong_order_are_refused():
 def test_a_formula_that_overflows_far_out_is_no_obstacle(expr, lower, truth):
     for seed in range(6):
         assert close_to(integrate(expr=expr, lower=lower, m=8, seed=seed), truth, 1e-3)
+
+
+def test_a_volume_that_overflows_is_explained():
+    with pytest.raises(IntegrandError, match="overflows"):
+        integrate(expr="100 + x1", s=400, lower=0, upper=10, baseline=[100], option=5, m=4)

@@ -1,3 +1,5 @@
+"""The point sets are uniform, stratified, and converge at their rates."""
+
 import numpy as np
 import pytest
 from scipy.stats import kstest, qmc

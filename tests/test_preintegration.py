@@ -1,21 +1,20 @@
-"""Pre-integration of kinks and jumps, and the constructions of Brownian paths."""
+"""Pre-integration of kinks and jumps."""
 
 import math
-import subprocess
-import sys
 import tomllib
 
 import numpy as np
 import pytest
+from conftest import Counted, holds, modules_after
+from payoffs import assert_close, run
 from scipy import stats
 
 import bdis_cli
 from bdis_cli.engine.preintegrated_lines import integrate_lines
 from bdis_cli.errors import IntegrandError, UsageError
+from bdis_cli.report.saved_spec import save_spec
 from bdis_cli.sampling.preintegration import Preintegration, Quadratics
-from bdis_cli.sampling.single_index import FITTED, SingleIndex
 from bdis_cli.tuning import auto
-from bdis_cli.tuning.learning import paths
 
 tail = stats.norm.sf
 STEPS, SIGMA = 16, 0.3
@@ -47,26 +46,8 @@ PLAN |= {"edge": [0.0], "spread": 0.3, "trend": [[]]}
 FIXED = {"option": "inversion", "rotation": [HALF, HALF, 0], "preintegration": PLAN}
 
 
-def run(f, s, **settings):
-    return bdis_cli.integrate(f, s=s, **{"seed": 1, "workers": 1} | settings)
-
-
 def is_preintegrated(result):
     return "preintegration" in result.choice.method
-
-
-def assert_close(result, exact, relative):
-    assert np.all(abs(result.estimate - np.array(exact)) < 4 * result.stderr)
-    assert np.all(result.stderr < relative * np.array(exact))
-
-
-class Counting:
-    def __init__(self, f):
-        self.f, self.count = f, 0
-
-    def __call__(self, x):
-        self.count += len(x)
-        return self.f(x)
 
 
 def along_one_axis(f, nodes, edge=0.0, dither=0.0):
@@ -128,7 +109,7 @@ def test_a_plateau_may_be_at_any_level_and_under_any_measure():
 def test_intervals_hold():
     results = [run(curved, 3, budget=2**14, seed=seed) for seed in range(40)]
     assert all(map(is_preintegrated, results))
-    assert sum(result.ci_low <= CURVED <= result.ci_high for result in results) >= 34
+    assert sum(holds(result, CURVED) for result in results) >= 34
 
 
 def test_replicates_do_not_all_miscount_a_straight_edge_alike():
@@ -136,7 +117,7 @@ def test_replicates_do_not_all_miscount_a_straight_edge_alike():
         return 2.0 * (x[:, 0] + x[:, 1] > 0.4)
 
     results = [run(step, 3, m=8, seed=seed, **FIXED) for seed in range(20)]
-    assert sum(result.ci_low <= 2 * tail(0.4 * HALF) <= result.ci_high for result in results) >= 16
+    assert sum(holds(result, 2 * tail(0.4 * HALF)) for result in results) >= 16
 
 
 @pytest.mark.parametrize(
@@ -154,6 +135,7 @@ def test_a_rare_region_that_lines_would_miss_rules_them_out(f, exact):
         assert_close(result, exact, 1e-3)
 
 
+@pytest.mark.usefixtures("nothing_is_slow")
 def test_a_tolerance_is_met():
     result = run(curved, 3, rtol=3e-6)
     assert is_preintegrated(result)
@@ -162,11 +144,11 @@ def test_a_tolerance_is_met():
 
 @pytest.mark.parametrize("budget", [2**14, 50_000])
 def test_every_evaluation_is_counted_within_the_budget(budget):
-    f = Counting(curved)
+    f = Counted(curved)
     result = run(f, 3, budget=budget)
     assert is_preintegrated(result)
-    assert result.evaluations <= f.count <= budget
-    assert f.count - result.evaluations < budget / 64  # the checks of how to call f
+    assert result.evaluations <= f.points <= budget
+    assert f.points - result.evaluations < budget / 64  # the checks of how to call f
 
 
 def test_a_run_smaller_than_a_group_counts_the_whole_group():
@@ -188,8 +170,6 @@ def test_a_checkpoint_grows_to_the_bits_of_one_run(tmp_path):
 
 
 def test_a_saved_spec_repeats_the_run_without_a_pilot(tmp_path):
-    from bdis_cli.report.saved_spec import save_spec
-
     formula = "where(sum(exp(x / 4)) > 4.2, 1 + x1 / 9, 0.5)"
     first = run(None, 4, expr=formula, budget=2**15)
     save_spec(first.report, path := tmp_path / "saved.toml")
@@ -252,152 +232,6 @@ def test_the_pilot_can_be_forbidden_to_preintegrate(monkeypatch):
 
 
 def test_a_smooth_function_imports_none_of_it():
-    code = (
-        "import sys, bdis_cli; bdis_cli.integrate(expr='exp(x1 + x2)', budget=20000, workers=1);"
-        "print([name for name in sys.modules if 'preintegra' in name or 'smoothing.fit' in name])"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
-
-
-def curved_index(x):
-    return (x[:, 0] + x[:, 1]) * HALF - 0.03 * np.square(x[:, 2:]).sum(axis=1)
-
-
-def straddle(x):
-    return np.abs(curved_index(x))
-
-
-def call_spread(x):
-    return np.clip(curved_index(x), -0.5, 1)
-
-
-def normal_call(strike):
-    return stats.norm.pdf(strike) - strike * tail(strike)
-
-
-def curved_call(strike, s):
-    return stats.chi2(s - 2).expect(lambda squares: normal_call(strike + 0.03 * squares))
-
-
-STRADDLE = 2 * curved_call(0, 10) + 0.03 * 8
-# For 3 inputs, and wrong in every number.
-MODEL = {"lines": 32, "axes": 2, "crossed": 2, "edge": [0.2, -0.1, 0.4, -0.3, 0.5]}
-MODEL |= {"tilt": [0.06, -0.07]}
-MODEL |= {"cuts": [-1.0, 0.1, 0.3], "knots": [-1.0, 0.5, 2.0], "link": [[-1.0, 2.0, 0.5]]}
-MODELLED = {"option": "inversion", "preintegration": MODEL}
-MODELLED |= {"rotation": [[HALF, HALF, 0], [HALF, -HALF, 0], [0, 0, 1]]}
-
-
-def is_modelled(result):
-    return "link" in result.choice.method.get("preintegration", {})
-
-
-def test_a_single_index_models_mean_is_that_of_quadrature():
-    model = SingleIndex(32, Quadratics(2, 2), *(np.array(MODEL[key]) for key in FITTED))
-    y = np.linspace(-9, 9, 601)
-    a, b, weights = y[:, None], y, stats.norm.pdf(y) * (y[1] - y[0])
-    edges = 0.2 * a - 0.1 * b + 0.4 * (a * a - 1) - 0.3 * (b * b - 1) + 0.5 * a * b
-    rates = np.abs(1 - 0.06 * a + 0.07 * b)
-    calls = [rates * normal_call((edges + knot) / rates) for knot in model.knots]
-    exact = -1 + weights @ (2 * calls[0] - 3 * calls[1] + calls[2]) @ weights
-    assert model.mean == pytest.approx([exact], abs=1e-12)
-
-
-def test_a_wrong_single_index_model_leaves_no_bias():
-    result = run(call_spread, 3, m=11, **MODELLED)
-    exact = curved_call(-0.5, 3) - curved_call(1, 3) - 0.5
-    assert abs(result.estimate - exact) < 4 * result.stderr < 0.01
-
-
-def test_a_kink_with_no_plateau_gains_digits():
-    result = run(straddle, 10, budget=2**16)
-    assert is_modelled(result)
-    assert "single-index" in result.choice.summary
-    assert_close(result, STRADDLE, 2e-5)
-
-
-def test_intervals_hold_where_a_single_index_model_errs_only_in_the_tails():
-    results = [run(straddle, 10, budget=2**14, seed=seed) for seed in range(100, 120)]
-    assert all(map(is_modelled, results))
-    assert sum(result.ci_low <= STRADDLE <= result.ci_high for result in results) >= 17
-    assert all(abs(result.estimate - STRADDLE) < 5 * result.stderr for result in results)
-
-
-def test_a_rare_region_that_a_single_index_model_would_miss_rules_it_out():
-    def f(z):
-        return straddle(z) + 5 * np.maximum((z[:, 0] - z[:, 1]) * HALF - 4, 0)
-
-    result = run(f, 10, budget=2**16)
-    assert not is_modelled(result)
-    assert_close(result, STRADDLE + 5 * normal_call(4), 1e-3)
-
-
-def test_a_single_index_model_repeats_its_bits_from_a_spec_and_a_checkpoint(tmp_path):
-    from bdis_cli.report.saved_spec import save_spec
-
-    first = run(None, 10, expr="abs(mean(exp(x / 3)) - 1)", budget=2**15)
-    assert is_modelled(first)
-    save_spec(first.report, path := tmp_path / "saved.toml")
-    again = bdis_cli.integrate(path, workers=2, executor="threads")
-    assert (again.estimate, again.stderr) == (first.estimate, first.stderr)
-    run(call_spread, 3, m=4, checkpoint=tmp_path / "run", **MODELLED)
-    resumed = run(call_spread, 3, m=9, checkpoint=tmp_path / "run", **MODELLED)
-    assert resumed.estimate == run(call_spread, 3, m=9, **MODELLED).estimate
-
-
-@pytest.mark.parametrize(
-    "damage",
-    [
-        {"lines": 48},
-        {"edge": [0.0]},
-        {"edge": [1e9, 0, 0, 0, 0]},
-        {"cuts": [0.3, 0.1]},
-        {"cuts": 0.3},
-        {"tilt": [0.5, 0.0]},
-        {"tilt": []},
-        {"knots": [0.0, 0.0, 1.0]},
-        {"knots": [0.0, 1.0, math.inf]},
-        {"link": [[0.0, 1.0]]},
-        {"link": [[0.0, 1.0, math.nan]]},
-        {"link": [[0.0, 1.0, 2.0]] * 2},
-        {"cost": 8},
-    ],
-    ids=str,
-)
-def test_a_damaged_single_index_model_is_refused(damage):
-    with pytest.raises(UsageError, match=r"preintegration .* save the spec again"):
-        run(call_spread, 3, m=8, **MODELLED | {"preintegration": MODEL | damage})
-
-
-def test_the_constructions_are_the_usual_ones():
-    sums = np.tri(8)
-    components = sums @ paths.principal_components(8, 8)
-    variances = np.linalg.eigvalsh(sums @ sums.T)[::-1]
-    assert components.T @ components == pytest.approx(np.diag(variances))
-    bridge = paths.bridge(8, 8)
-    assert bridge.T @ bridge == pytest.approx(np.eye(8))
-    assert (sums @ bridge)[-1] == pytest.approx(np.eye(8)[0] * math.sqrt(8))
-
-
-@pytest.mark.parametrize("layout", [(1, 48, False), (2, 24, True), (2, 24, False), (3, 16, True)])
-def test_paths_are_found_from_a_few_gradients(layout):
-    count, steps, is_interleaved = layout
-    prices = np.exp(np.random.default_rng(0).standard_normal((count, steps, 8)).cumsum(axis=1) / 8)
-    prices *= np.arange(1, count + 1)[:, None, None]
-    of_the_sum = prices[:, ::-1].cumsum(axis=1)[:, ::-1]
-    gradients = (of_the_sum.swapaxes(0, 1) if is_interleaved else of_the_sum).reshape(48, 8)
-    assert paths.find_layout(gradients) == layout
-
-
-def test_a_barriers_few_faces_are_followed_by_the_bridge():
-    of_the_payoff, faces = np.ones((16, 120)) / 44, np.tri(16)[[3, 6, 9, 12]].T / 6
-    changes = np.hstack([of_the_payoff, faces])
-    active = np.linalg.svd(changes)[0][:, :5]
-    _, axes = paths.path_axes(changes, active)
-    assert np.abs(np.diag(axes.T @ paths.bridge(16, 16))).min() > 0.9
-
-
-def test_no_path_is_found_where_there_is_none():
-    gradients = np.random.default_rng(0).standard_normal((48, 8))
-    assert paths.find_layout(gradients) is None
-    assert paths.find_layout(gradients / np.arange(1, 49)[:, None]) is None
+    code = "import bdis_cli; bdis_cli.integrate(expr='exp(x1 + x2)', budget=20000, workers=1)"
+    loaded = modules_after(code)
+    assert not [name for name in loaded if "preintegra" in name or "smoothing.fit" in name]

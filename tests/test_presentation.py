@@ -1,3 +1,5 @@
+"""Tables and pictures stay readable at any size."""
+
 import io
 import re
 from dataclasses import replace

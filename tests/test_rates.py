@@ -1,3 +1,5 @@
+"""Convergence rates, from a run or from saved results."""
+
 import csv
 import io
 

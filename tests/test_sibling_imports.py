@@ -1,3 +1,5 @@
+"""A model's file can import the files beside it."""
+
 import importlib.util
 import sys
 

@@ -1,3 +1,5 @@
+"""A spec is read however it was saved, or refused with its line."""
+
 import contextlib
 from pathlib import Path
 
@@ -61,26 +63,6 @@ def test_a_mistake_gets_its_line_and_cause(line, cause):
     message = bdis("integrate", write("bad.toml", CLEAN + line), status=2).stderr
     assert "line 11" in message
     assert cause in message
-
-
-@pytest.mark.parametrize(
-    "flags",
-    [
-        "--s 1000000000",
-        "--m 60",
-        "--n 1e30",
-        "--replicates 1e9",
-        "--s 20000 --distribution brownian",
-    ],
-)
-def test_sizes_past_the_limits_are_refused(flags):
-    assert bdis("integrate", "product", *flags.split(), status=2).stderr.startswith("error: ")
-
-
-def test_a_huge_file_is_refused_unread():
-    with Path("huge.toml").open("wb") as file:
-        file.truncate(2**31)
-    assert "limit" in bdis("integrate", "huge.toml", status=2).stderr
 
 
 def test_a_later_schema_asks_for_an_upgrade():

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import bdis, bdis_json, close_to, codes, write
+from conftest import bdis, bdis_json, close_to, codes, holds, write
 from scipy import stats
 
 import bdis_cli
@@ -150,7 +150,7 @@ def test_a_quantile_of_rounded_values_is_no_better_than_their_digits():
     table = bdis_cli.points(s=1, m=10, replicates=8, seed=1).to_pandas()
     table.assign(f=table.x1.round(1)).to_csv("values.csv", index=False)
     result = integrate("values.csv", stats="q0.9")["f.q0.9"]
-    assert result.ci_low <= stats.norm.ppf(0.9) <= result.ci_high
+    assert holds(result, stats.norm.ppf(0.9))
 
 
 def test_a_payoff_is_not_preintegrated_when_its_law_is_wanted():

@@ -1,3 +1,5 @@
+"""The maps from the unit cube, against mpmath and their NumPy twins."""
+
 import mpmath as mp
 import numpy as np
 import pytest

@@ -1,23 +1,18 @@
 """Each way that an estimate can be wrong unseen ends up in its interval or in a warning."""
 
 import math
-import re
 
 import numpy as np
 import pytest
-from conftest import bdis, close_to, codes, write
+from conftest import bdis, close_to, codes, holds, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from bdis_cli import Interrupted, UsageError, integrate
+from bdis_cli import Interrupted, integrate
 from bdis_cli.analysis.pareto import tail_shapes
 
 TAIL = stats.norm.sf
-
-
-def holds(result, truth):
-    return result.ci_low <= truth <= result.ci_high
 
 
 @pytest.mark.parametrize("shape", [-0.5, 0, 0.4, 0.9])
@@ -187,18 +182,9 @@ def test_a_pilot_too_small_to_find_every_region_says_so_and_the_advice_helps():
 
 
 def test_the_tolerance_warning_names_the_output():
-    result = integrate(expr={"easy": "1 + x1 / 1e6", "hard": "x1 * x2"}, rtol=1e-3, budget=2**14)
+    expr = {"easy": "1 + x1 / 1e6", "hard": "x1 * x2"}
+    result = integrate(expr=expr, rtol=1e-3, budget=2**14, seed=1)
     assert "for hard in" in result.warnings[-1].message
-
-
-def test_python_gets_keywords_where_the_command_line_gets_flags():
-    with pytest.raises(UsageError, match="Give `s`"):
-        integrate(lambda x: x[:, 0])
-    assert (
-        "Give --s" in bdis("integrate", write("a.py", "def f(x): return x[:, 0]"), status=2).stderr
-    )
-    with pytest.raises(UsageError, match=re.escape("'x1 --log )'")):
-        integrate(expr="x1 --log )")
 
 
 def test_a_sum_that_is_cut_off_is_warned_of_and_the_advice_helps():
@@ -221,7 +207,7 @@ def test_an_exact_value_that_a_flag_may_have_outdated_is_noted():
 
 
 def test_points_tuned_for_a_baseline_say_how_to_use_them():
-    bdis("integrate", "--expr", "1 - (x1 > 4)", "--m", 10, "--save-spec", "a.toml")
+    bdis("integrate", "--expr", "1 - (x1 > 4)", "--m", 10, "--seed", 1, "--save-spec", "a.toml")
     assert "[baseline]" in bdis("points", "a.toml").stderr
 
 

@@ -1,3 +1,5 @@
+"""A UM-Bridge server as the integrand."""
+
 import contextlib
 import datetime
 import math

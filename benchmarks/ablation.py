@@ -2,8 +2,10 @@
 
 import contextlib
 import functools
-import math
+import itertools
+import pkgutil
 import warnings
+from collections.abc import Mapping
 from typing import Any
 from unittest import mock
 
@@ -23,7 +25,7 @@ _ROUNDING = 1e-12  # relative errors below this count as equal
 
 
 def _gives(value: Any) -> Any:
-    return lambda *_: value
+    return lambda *_, **__: value
 
 
 # What takes each one's place, under `bdis_cli.tuning`.
@@ -74,7 +76,7 @@ _PAYOFFS = (
 @functools.cache
 def _problems() -> dict[str, dict[str, Any]]:
     every, payoffs = suite.problems(), payoffs_problems.development()
-    model, funnel = models.developed_on()["Ishigami"], posteriors.developed_on()["Neal's funnel"]
+    model, funnel = models.ISHIGAMI, posteriors.developed_on()["Neal's funnel"]
     return (
         {name: {"f": every[name][2], "s": every[name][1]} for name in _OF_THE_SUITE}
         | {name: payoffs[name].settings for name in _PAYOFFS}
@@ -105,30 +107,65 @@ def _problems() -> dict[str, dict[str, Any]]:
     )
 
 
-def _errors(step: str | None) -> list[float]:
+Trial = tuple[str, int]  # a problem's name, and a seed
+
+
+def _error(trial: Trial, stand_ins: Mapping[str, Any]) -> float:
     """Relative. The replicates' spread is far less noisy than the error of a few runs."""
-
-    def error(settings: dict[str, Any]) -> float:
-        runs = [
-            bdis_cli.integrate(**settings, budget=BUDGET, seed=k, workers=1) for k in range(SEEDS)
-        ]
-        scaled = np.array([run.replicate_estimates.std() / run.replicates**0.5 for run in runs])
-        is_log, sizes = settings.get("log"), np.abs([run.estimate for run in runs])
-        errors = scaled if is_log else np.divide(scaled, sizes, np.ones(SEEDS), where=sizes > 0)
-        return math.exp(np.log(np.clip(errors, _ROUNDING, 1)).mean())
-
+    settings = _problems()[trial[0]]
     with warnings.catch_warnings(action="ignore"), contextlib.ExitStack() as patches:
-        if step:
-            target, stand_in = STEPS[step]
-            patches.enter_context(mock.patch(f"bdis_cli.tuning.{target}", stand_in))
-        return [error(settings) for settings in _problems().values()]
+        for step, stand_in in stand_ins.items():
+            patches.enter_context(mock.patch(_path(step), stand_in))
+        run = bdis_cli.integrate(**settings, budget=BUDGET, seed=trial[1], workers=1)
+    size = 1.0 if settings.get("log") else abs(float(run.estimate))
+    error = run.replicate_estimates.std() / run.replicates**0.5 / size if size else 1.0
+    return float(np.clip(error, _ROUNDING, 1))
+
+
+def _path(step: str) -> str:
+    return f"bdis_cli.tuning.{STEPS[step][0]}"
+
+
+def _with_every_step(trial: Trial) -> tuple[float, set[str]]:
+    """The error, and the steps that were never called. Leaving out one of those changes nothing."""
+    uncalled = {step for step, (_, stand_in) in STEPS.items() if callable(stand_in)}
+
+    def watched(step: str) -> Any:
+        original = pkgutil.resolve_name(_path(step))
+
+        def call(*given: Any, **named: Any) -> Any:
+            uncalled.discard(step)
+            return original(*given, **named)
+
+        return call
+
+    return _error(trial, {step: watched(step) for step in uncalled}), uncalled
+
+
+def _without(case: tuple[str, Trial]) -> float:
+    step, trial = case
+    return _error(trial, {step: STEPS[step][1]})
+
+
+def _ratios() -> dict[tuple[str, Trial], float]:
+    trials = list(itertools.product(_problems(), range(SEEDS)))
+    whole, uncalled = (
+        dict(zip(trials, column, strict=True))
+        for column in zip(*in_parallel(_with_every_step, trials), strict=True)
+    )
+    ratios = dict.fromkeys(itertools.product(STEPS, trials), 1.0)
+    cases = [(step, trial) for step, trial in ratios if step not in uncalled[trial]]
+    for (step, trial), error in zip(cases, in_parallel(_without, cases), strict=True):
+        ratios[step, trial] = error / whole[trial]
+    return ratios
 
 
 def main() -> None:
-    whole, *without = np.array(in_parallel(_errors, [None, *STEPS]))
-    names, rows = list(_problems()), []
-    for step, errors in zip(STEPS, without, strict=True):
-        ratios = errors / whole
+    found, names, rows = _ratios(), list(_problems()), []
+    for step in STEPS:
+        ratios = np.array(
+            [geometric_mean(found[step, (name, seed)] for seed in range(SEEDS)) for name in names]
+        )
         most = f"{ratios.max():.2g}", names[int(ratios.argmax())]
         rows.append([step, geometric_mean(ratios), *most, f"{ratios.min():.2g}"])
     header = ["without", "geometric mean", "largest", "on", "least"]

@@ -1,51 +1,54 @@
 """The error of `auto` over the suite, beside the fixed options."""
 
+import functools
+import math
+
 import bdis_cli
 
+from .peers import REPLICATES
 from .suite import problems
-from .tools import geometric_mean, in_parallel, rmse, table
+from .tools import GAIN_CAP, ROUNDING, geometric_mean, in_parallel, rmse, table
 
-BUDGET, SEEDS, REPLICATES, CAP = 2**18, 10, 160, 100.0
+BUDGET, SEEDS = 2**18, 8
+OPTIONS = {"5": "inversion", "2": "option 2", "7": "option 7"}
+_NETS = SEEDS * REPLICATES  # for each option, as many as `auto` has in all
+_problems = functools.cache(problems)
 
 
 def _measure(name: str) -> dict[str, float]:
-    _, s, f, exact = problems()[name]
+    _, s, f, exact = _problems()[name]
     runs = [
         bdis_cli.integrate(f, s=s, budget=BUDGET, seed=seed, workers=1) for seed in range(SEEDS)
     ]
     errors = {"auto": rmse((run.estimate for run in runs), exact)}
-    # The mean of 16 replicates of 2^14 points has a quarter of the RMSE of one.
+    m, options = int(math.log2(BUDGET / REPLICATES)), ",".join(OPTIONS)
     fixed = bdis_cli.compare(
-        f, s=s, exact=exact, options="2,5,7", m=14, replicates=REPLICATES, seed=0, workers=1
+        f, s=s, exact=exact, options=options, m=m, replicates=_NETS, seed=0, workers=1
     )
-    errors |= {row.option: (row.rmse or 0) / 4 for row in fixed.results}
-    return {key: max(error / abs(exact), 1e-16) for key, error in errors.items()}
+    # Nets are unbiased, so the RMSE of one gives that of a run's mean.
+    errors |= {row.option: (row.rmse or 0) / math.sqrt(REPLICATES) for row in fixed.results}
+    return {key: max(error / abs(exact), ROUNDING) for key, error in errors.items()}
 
 
 def main() -> None:
-    suite = problems()
+    suite = _problems()
     found = in_parallel(_measure, suite)
-    tools = ["5", "2", "7", "auto"]
+    tools = [*OPTIONS, "auto"]
     rows = [
-        [
-            name,
-            problem.kind,
-            problem.s,
-            *(f"{one[tool]:.0e}" for tool in tools),
-        ]
+        [name, problem.kind, problem.s, *(f"{one[tool]:.0e}" for tool in tools)]
         for (name, problem), one in zip(suite.items(), found, strict=True)
     ]
-    header = ["problem", "kind", "s", "inversion", "option 2", "option 7", *tools[3:]]
-    seeds = f"{SEEDS} seeds of auto and {REPLICATES} replicates of each option"
+    header = ["problem", "kind", "s", *OPTIONS.values(), "auto"]
+    seeds = f"{SEEDS} seeds of auto and {_NETS} replicates of each option"
     table(f"Relative RMSE at {BUDGET} evaluations, from {seeds}", header, rows)
 
     def gain(tool: str) -> float:
-        return geometric_mean(min(one["5"] / one[tool], CAP) for one in found)
+        return geometric_mean(min(one["5"] / one[tool], GAIN_CAP) for one in found)
 
     summary = [(f"gain of {tool} over inversion", gain(tool)) for tool in tools[1:]]
-    lead = min(min(one[option] for option in "257") / one["auto"] for one in found)
+    lead = min(min(one[option] for option in OPTIONS) / one["auto"] for one in found)
     summary.append(("auto's least gain over the best of options 2, 5 and 7", lead))
-    table(f"Summary; geometric means, each gain capped at {CAP:.0f}", ["", ""], summary)
+    table(f"Summary; geometric means, each gain capped at {GAIN_CAP:.0f}", ["", ""], summary)
 
 
 if __name__ == "__main__":

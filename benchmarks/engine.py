@@ -1,11 +1,8 @@
 """Points, frame, measure and sums on one thread, beside SciPy's plain Sobol' and ndtri."""
 
 import functools
-from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtri
-from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
 
 from bdis_cli.arrays import Floats, power_of_two_below
@@ -22,17 +19,15 @@ from bdis_cli.sampling.frames.triangular import Step, Triangular
 from bdis_cli.sampling.measures import Gaussian, Measure
 from bdis_cli.sampling.method import Method
 from bdis_cli.sampling.sampler import Sampler, block_size
-from bdis_cli.sampling.transports.damping import Damping, decaying_theta
 
+from .drawing import SCIPY, Work, normals_by_scipy, option_2
 from .tools import best_times, table
 
 DIMENSIONS = (32, 360)
 _COORDINATES = 3 * 2**20  # in one timing, at most
 _ROUNDS = 10
-_SCIPY = "SciPy Sobol + ndtri"
 _SCIPY_BLOCKS = (2**8, 2**11)  # the better of them counts
 _NODES = 9
-Work = Callable[[], object]
 
 
 def _funnel(s: int, rng: np.random.Generator) -> Triangular:
@@ -103,33 +98,22 @@ def _first(x: Floats) -> Floats:
 
 
 def _ours(s: int, n: int, frame: Proposal, measure: Measure) -> Work:
-    sampler = Sampler(s, measure, Method(Damping(decaying_theta(s, 0.1, 2)), frame=frame), seed=1)
+    sampler = Sampler(s, measure, Method(option_2(s), frame=frame), seed=1)
     integrand = Integrand(_first, "rows", 1, False, Mean(), block_size(s), True, np.zeros(1))
     return functools.partial(sum_unit, integrand, sampler, Unit(0, 0, n))
-
-
-def _scipy(s: int, n: int, block: int) -> Work:
-    sobol = qmc.Sobol(s, rng=1)
-
-    def draw() -> None:
-        for _ in range(n // block):
-            u = sobol.random(block)
-            ndtri(u, out=u)
-
-    return draw
 
 
 def _nanoseconds(s: int) -> dict[str, float]:
     """For each coordinate of a point."""
     n = power_of_two_below(_COORDINATES / s)
-    peers = {f"SciPy {block}": _scipy(s, n, block) for block in _SCIPY_BLOCKS}
+    peers = {f"SciPy {block}": normals_by_scipy(s, n, block) for block in _SCIPY_BLOCKS}
     ours = {name: _ours(s, n, *case) for name, case in _cases(s).items()}
     matrix, y = np.ones((s, s)), np.ones((s, block_size(s)))
     floor = {
         "floor: an s x s product alone": lambda: [(matrix @ y).size for _ in range(n // y.shape[1])]
     }
     times = best_times(peers | ours | floor, _ROUNDS)
-    times = {_SCIPY: min(times.pop(name) for name in peers)} | times
+    times = {SCIPY: min(times.pop(name) for name in peers)} | times
     return {name: seconds / (n * s) * 1e9 for name, seconds in times.items()}
 
 
@@ -140,7 +124,7 @@ def main() -> None:
     rows = [
         [
             name,
-            *(f"{c[name]:.1f} ({c[_SCIPY] / c[name]:.1f}x)" if name in c else "" for c in columns),
+            *(f"{c[name]:.1f} ({c[SCIPY] / c[name]:.1f}x)" if name in c else "" for c in columns),
         ]
         for name in columns[0]
     ]

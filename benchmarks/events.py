@@ -3,6 +3,7 @@
 Those named RP are from TNO's black-box reliability challenge, as otbenchmark states them.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -12,48 +13,14 @@ from scipy import integrate, special, stats
 
 from bdis_cli.arrays import Floats
 
-NORMAL = stats.norm()
-tail = NORMAL.sf
+from .distributions import NORMAL, gumbel, lognormal, quantile, tail
+from .quadrature import over_a_normal, over_normals
 
 
 class Event(NamedTuple):
     margin: Callable[[Floats], Any]
     laws: list[Any]  # frozen, and independent
     exact: float
-
-
-def inputs_of(laws: list[Any]) -> dict[str, Any]:
-    """As keywords of `integrate`."""
-    return {"s": len(laws)} if set(laws) == {NORMAL} else {"marginals": laws}
-
-
-def lognormal(mean: float, sd: float) -> Any:
-    variance = math.log1p((sd / mean) ** 2)
-    return stats.lognorm(math.sqrt(variance), scale=mean * math.exp(-variance / 2))
-
-
-def gumbel(mean: float, sd: float) -> Any:
-    scale = sd * math.sqrt(6) / math.pi
-    return stats.gumbel_r(mean - np.euler_gamma * scale, scale)
-
-
-def over_a_normal(f: Callable[[float], Any], *kinks: float) -> float:
-    def weighted(y: float) -> float:
-        return float(f(y) * NORMAL.pdf(y))
-
-    breaks = sorted({*kinks, *range(-12, 13, 2)})
-    return integrate.quad(weighted, -14, 14, points=breaks, epsabs=0, epsrel=1e-11, limit=500)[0]
-
-
-def over_normals(f: Callable[[Floats], Any], s: int, nodes: int) -> float:
-    """By a tensor Gauss-Hermite rule."""
-    x, weights = special.roots_hermitenorm(nodes)
-    grid = np.indices([nodes] * s).reshape(s, -1)
-    return float(f(x[grid]) @ (weights / weights.sum())[grid].prod(axis=0))
-
-
-def quantile(law: Any, z: Floats) -> Any:
-    return np.where(z > 0, law.isf(tail(z)), law.ppf(tail(-z)))
 
 
 def rotation(s: int) -> Floats:
@@ -300,5 +267,6 @@ def _counts_and_ratios() -> dict[str, Event]:
     }
 
 
+@functools.cache
 def developed_on() -> dict[str, Event]:
     return _geometries() | _structures() | _systems() | _counts_and_ratios()

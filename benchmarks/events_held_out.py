@@ -1,5 +1,6 @@
 """Events that were written after the method was finished. No reference uses bdis."""
 
+import functools
 import math
 from typing import Any
 
@@ -8,17 +9,9 @@ from scipy import special, stats
 
 from bdis_cli.arrays import Floats
 
-from .events import (
-    NORMAL,
-    Event,
-    gumbel,
-    lognormal,
-    over_a_normal,
-    over_normals,
-    quantile,
-    rotation,
-    tail,
-)
+from .distributions import NORMAL, gumbel, lognormal, quantile, tail
+from .events import Event, rotation
+from .quadrature import over_a_normal, over_normals
 
 
 def _with_one_left(margin: Any, laws: list[Any], given_the_rest: Any, nodes: int) -> Event:
@@ -139,5 +132,6 @@ def _many_inputs() -> dict[str, Event]:
     }
 
 
+@functools.cache
 def written_last() -> dict[str, Event]:
     return _engineering() | _many_inputs()

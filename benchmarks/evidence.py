@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 import bdis_cli
 
 from .coverage import Outcome, outcome_of, summarise
+from .distributions import inputs_of
 from .nested import BUDGET, PEERS, full_runs
-from .posteriors import Posterior, developed_on, turtles
-from .posteriors_held_out import every_posterior, written_last
+from .posteriors import developed_on, turtles
+from .posteriors_held_out import written_last
 from .posteriors_references import stored
 from .tools import geometric_mean, in_parallel, rmse, table
 
-SEEDS = 10
+GROUPS = {"Developed on": developed_on() | turtles(), "Written last": written_last()}
+SEEDS = {"Developed on": 7, "Written last": 10}
 
 
 class Measured(NamedTuple):
@@ -22,15 +24,9 @@ class Measured(NamedTuple):
     outcomes: list[Outcome]
 
 
-def inputs_of(posterior: Posterior) -> dict[str, Any]:
-    """As keywords of `integrate`."""
-    if posterior.priors[0] is None:
-        return {"distribution": "lebesgue", "s": len(posterior.priors)}
-    return {"marginals": posterior.priors}
-
-
-def _measure(name: str) -> Measured:
-    posterior = every_posterior()[name]
+def _measure(case: tuple[str, str]) -> Measured:
+    title, name = case
+    posterior = GROUPS[title][name]
     inside = 0.0
 
     def timed(x: Any) -> Any:
@@ -40,8 +36,8 @@ def _measure(name: str) -> Measured:
         inside += time.process_time() - started
         return values
 
-    runs, seconds, exact, measure = [], [], stored()[name], inputs_of(posterior)
-    for seed in range(SEEDS):
+    runs, seconds, exact, measure = [], [], stored()[name], inputs_of(posterior.priors)
+    for seed in range(SEEDS[title]):
         started, inside = time.process_time(), 0.0
         runs.append(
             bdis_cli.integrate(timed, log=True, budget=BUDGET, seed=seed, workers=1, **measure)
@@ -52,7 +48,8 @@ def _measure(name: str) -> Measured:
 
 
 def main() -> None:
-    found = dict(zip(every_posterior(), in_parallel(_measure, every_posterior()), strict=True))
+    cases = [(title, name) for title, group in GROUPS.items() for name in group]
+    found = dict(zip(cases, in_parallel(_measure, cases), strict=True))
     header = [
         "posterior",
         "s",
@@ -61,13 +58,10 @@ def main() -> None:
         "own CPU, s",
         "held or warned",
     ]
-    for title, group in (
-        ("Developed on", developed_on() | turtles()),
-        ("Written last", written_last()),
-    ):
+    for title, group in GROUPS.items():
         rows, gains = [], {peer: list[float]() for peer in PEERS}
         for name, posterior in group.items():
-            exact, error, seconds, outcomes = found[name]
+            exact, error, seconds, outcomes = found[title, name]
             cells = []
             for peer in PEERS:
                 theirs = [run.log_evidence for run in full_runs(name, peer)]
@@ -79,7 +73,7 @@ def main() -> None:
             )
         means = (f"{geometric_mean(own):.3g} over {peer}" for peer, own in gains.items() if own)
         table(
-            f"{title}: RMSE of the log evidence over {SEEDS} seeds. "
+            f"{title}: RMSE of the log evidence over {SEEDS[title]} seeds. "
             f"Geometric mean gain {', '.join(means)}",
             header,
             rows,

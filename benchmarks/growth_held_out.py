@@ -12,7 +12,8 @@ from scipy import special, stats
 
 from bdis_cli.arrays import Floats
 
-from .events import NORMAL, lognormal, over_a_normal
+from .distributions import NORMAL, lognormal
+from .quadrature import over_a_normal
 
 
 class Growing(NamedTuple):

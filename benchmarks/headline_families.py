@@ -11,8 +11,8 @@ import numpy as np
 from bdis_cli.arrays import Floats
 
 from . import events_held_out, growth_held_out, models_held_out, nested, posteriors_held_out
-from .events import Event, inputs_of
-from .evidence import inputs_of as inputs_of_posterior
+from .distributions import inputs_of
+from .events import Event
 from .growth_held_out import Growing
 from .headline_tools import (
     BY_HAND,
@@ -32,15 +32,14 @@ from .headline_tools import (
     with_bdis,
 )
 from .models import Model
-from .payoffs_models import DISCOUNT, black_scholes
-from .payoffs_problems import GROUPS, Payoff
+from .payoffs_problems import GROUPS, Payoff, lookback_call
 from .payoffs_references import principal_increments
 from .payoffs_references import stored as stored_prices
-from .peers import Function, Run, of_normals
+from .peers import Function, of_normals
 from .peers_for_events import PEERS as FOR_EVENTS
+from .peers_for_models import with_chaos
 from .posteriors import Posterior
 from .posteriors_references import stored as stored_evidences
-from .slow_models import with_chaos
 
 CHAOS = "chaos"
 _EVENT_SEEDS = 20  # their errors have long tails
@@ -70,10 +69,6 @@ def _growth(name: str, problem: Growing) -> dict[str, Tool]:
 
 def _for_the_peers(name: str, settings: dict[str, Any]) -> tuple[Function, Floats]:
     """A payoff as the peers get it, and its principal axes."""
-
-    def lookback(z: Floats) -> Any:
-        return DISCOUNT * np.maximum(black_scholes(0.3)(z).max(axis=1) - 110, 0)
-
     s = settings["s"]
     if settings.get("distribution") == "brownian":
         # bdis is told of the paths, so every peer gets their principal components too.
@@ -85,7 +80,7 @@ def _for_the_peers(name: str, settings: dict[str, Any]) -> tuple[Function, Float
         "Asian put and delta, 52 increments": (None, principal_increments(52)),
         "basket digital, 6 assets": (None, principal_axes(basket)),
         "up-and-in call, 24 increments": (None, principal_increments(24)),
-        "lookback call, formula, 20 increments": (lookback, principal_increments(20)),
+        "lookback call, formula, 20 increments": (lookback_call, principal_increments(20)),
         "best of two averages, 2 x 12 in blocks": (None, principal_increments(12, 2, False)),
         "Heston Asian digital, 2 x 24 interleaved": (None, principal_increments(24, 2)),
     }[name]
@@ -112,7 +107,7 @@ def _events(name: str, event: Event) -> dict[str, Tool]:
 def _evidences(name: str, posterior: Posterior) -> dict[str, Tool]:
     """The relative error of an evidence is, to first order, the error of its logarithm."""
     exact, powers = math.exp(stored_evidences()[name]), range(12, 19)
-    settings = {"f": posterior.log_likelihood, "log": True} | inputs_of_posterior(posterior)
+    settings = {"f": posterior.log_likelihood, "log": True} | inputs_of(posterior.priors)
     log_likelihood, priors, _ = nested.with_priors(posterior)
 
     def likelihood(x: Floats) -> Any:
@@ -128,14 +123,10 @@ def _evidences(name: str, posterior: Posterior) -> dict[str, Tool]:
 
 def _slow_models(name: str, model: Model) -> dict[str, Tool]:
     f, laws, exact = model
-
-    def chaos(budget: int, seed: int) -> Run:
-        return Run(with_chaos(model, budget, seed), budget)
-
     return {
         "bdis": by_seeds(partial(with_bdis, {"f": f, "marginals": laws}), exact, range(5, 20)),
         **general_peers(on_the_cube(f, laws), len(laws), exact, range(5, 20), range(9, 20)),
-        CHAOS: by_seeds(chaos, exact, range(4, 9)),  # a fit of 1,024 points takes 20 s
+        CHAOS: by_seeds(partial(with_chaos, model), exact, range(4, 9)),  # larger fits take seconds
     }
 
 

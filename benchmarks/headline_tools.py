@@ -13,7 +13,7 @@ import bdis_cli
 from bdis_cli.arrays import Floats
 
 from . import peers
-from .events import NORMAL
+from .distributions import NORMAL, columns_by_law
 from .ladder import NETS, Errors, OverNets, OverSeeds
 from .peers import Function, Run
 from .tools import rmse
@@ -81,7 +81,7 @@ def _of_a_normal(law: Any) -> Function:
 
 
 def _by_law(map_for: Callable[[Any], Function], f: Function, laws: list[Any]) -> Function:
-    parts = [(map_for(law), np.flatnonzero([other is law for other in laws])) for law in set(laws)]
+    parts = [(map_for(law), columns) for law, columns in columns_by_law(laws).items()]
     if len(parts) == 1:
         return lambda points: f(parts[0][0](points))
 

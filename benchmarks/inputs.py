@@ -13,13 +13,15 @@ from bdis_cli.engine.executors.base import keep_freed_memory
 from bdis_cli.inputs.measures.laws import read_laws
 from bdis_cli.sampling.measures import Gaussian, Marginals, Measure
 from bdis_cli.sampling.method import Method
-from bdis_cli.sampling.sampler import Sampler, block_size
-from bdis_cli.sampling.transports.damping import Damping, decaying_theta
+from bdis_cli.sampling.sampler import block_size
 
-from .regressions import models
+from .drawing import Work, by_bdis, option_2
+from .regressions import regressions
 from .tools import best_times, in_parallel, rmse, table
 
-SEEDS, DIMENSION, BLOCKS = 10, 30, 4
+BUDGET, SEEDS = 2**17, 10  # of the evidences
+DIMENSION, BLOCKS = 30, 4  # of one timing
+_ROUNDS, _SLOW_ROUNDS = 60, 5
 LAWS = {
     "uniform": stats.uniform(),
     "lognormal": stats.lognorm(0.5),
@@ -34,13 +36,11 @@ LAWS = {
 }
 
 
-_models = functools.cache(models)
-
-
 def _evidence(name: str) -> list[object]:
-    f, priors, exact = _models()[name]
+    f, priors, reference = regressions()[name]
+    exact = reference()
     runs = [
-        bdis_cli.integrate(f, marginals=priors, log=True, budget=2**17, seed=seed, workers=1)
+        bdis_cli.integrate(f, marginals=priors, log=True, budget=BUDGET, seed=seed, workers=1)
         for seed in range(SEEDS)
     ]
     worst = max(abs(float(run.estimate) - exact) for run in runs)
@@ -64,16 +64,10 @@ def _quantiles(law: Any) -> dict[str, Callable[[Any], Any]]:
 
 def _speed(name: str) -> list[object]:
     law, block = LAWS[name], block_size(DIMENSION)
-    method, sobol = Method(Damping(decaying_theta(DIMENSION, 0.1, 2))), qmc.Sobol(DIMENSION, rng=1)
+    sobol = qmc.Sobol(DIMENSION, rng=1)
 
-    def ours(measure: Measure) -> Callable[[], None]:
-        sampler = Sampler(DIMENSION, measure, method, seed=1)
-
-        def draw() -> None:
-            for start in range(0, BLOCKS * block, block):
-                sampler.draw(0, start, block)
-
-        return draw
+    def ours(measure: Measure) -> Work:
+        return by_bdis(DIMENSION, BLOCKS * block, measure, Method(option_2(DIMENSION)))
 
     def through(quantile: Callable[[Any], Any]) -> None:
         quantile(sobol.random(block))
@@ -81,12 +75,12 @@ def _speed(name: str) -> list[object]:
     def tabulate() -> Measure:
         return Marginals(((read_laws({"distribution": law})[0].marginal, DIMENSION),))
 
-    times = best_times({"law": ours(tabulate()), "normal": ours(Gaussian())}, 60)
-    times |= best_times({"set-up": tabulate}, 5)
+    times = best_times({"law": ours(tabulate()), "normal": ours(Gaussian())}, _ROUNDS)
+    times |= best_times({"set-up": tabulate}, _SLOW_ROUNDS)
     quantiles = {
         way: functools.partial(through, quantile) for way, quantile in _quantiles(law).items()
     }
-    in_scipy = best_times(quantiles, 5)
+    in_scipy = best_times(quantiles, _SLOW_ROUNDS)
     way = min(in_scipy, key=in_scipy.__getitem__)
     drawn, normal = (times[key] / (BLOCKS * block * DIMENSION) for key in ("law", "normal"))
     theirs = in_scipy[way] / (block * DIMENSION)
@@ -99,8 +93,10 @@ def main() -> None:
     header = ["law", "ns", "over normal", "SciPy's ns", "by", "speed-up", "set-up, ms"]
     table(f"Time per coordinate, option 2, s = {DIMENSION}", header, map(_speed, LAWS))
     header = ["model", "s", "RMSE", "largest error", f"covered, of {SEEDS}"]
-    rows = in_parallel(_evidence, _models())
-    table(f"Log evidence in 2^17 evaluations, over {SEEDS} seeds", header, rows)
+    rows = in_parallel(_evidence, regressions())
+    table(
+        f"Log evidence in 2^{BUDGET.bit_length() - 1} evaluations, over {SEEDS} seeds", header, rows
+    )
 
 
 if __name__ == "__main__":

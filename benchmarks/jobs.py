@@ -2,12 +2,14 @@
 
 import compileall
 import functools
+import math
 import sys
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from .peers import REPLICATES
 from .tools import BDIS, best_times, run_job, table
 
 
@@ -48,13 +50,24 @@ Fy = { distribution = "normal", mean = 1000, sd = 100 }
 """,
     ),
 }
+# Each is the m of 16 replicates. Start-up is at most a fifth of a job beside the peers.
+_M_BESIDE_PEERS, _M_FOR_WORKERS, _M_FOR_FORMULAS = 18, 21, 20
+_ROUNDS, _SMALL_JOB_ROUNDS = 2, 7
+SCALING = (30, 19, 16), (30, 22, 20), (300, 19, 16)  # s, m, replicates
+INTEGRATE = [*BDIS, "integrate", "--seed", 1]
+PRODUCT = [*INTEGRATE, "integrands/product.py"]
+DAMPED = [*PRODUCT, "--option", 2]
 HOLDS_THE_GIL = """import math
 def f(x):
     return sum(math.cos(k * float(x[0])) for k in range(2000))
 """
 
 
-def _side_by_side(title: str, jobs: Mapping[str, Sequence[object]], rounds: int) -> None:
+def _evaluations(m: int) -> str:
+    return f"2^{math.log2(REPLICATES << m):.0f} evaluations"
+
+
+def _side_by_side(title: str, jobs: Mapping[str, Sequence[object]], rounds: int = _ROUNDS) -> None:
     times = best_times(
         {name: functools.partial(run_job, job) for name, job in jobs.items()}, rounds
     )
@@ -62,8 +75,8 @@ def _side_by_side(title: str, jobs: Mapping[str, Sequence[object]], rounds: int)
     table(title, ["", "seconds", "over the first"], [(k, t, t / first) for k, t in times.items()])
 
 
-def _formulas(folder: Path, integrate: Sequence[object]) -> None:
-    job, rows = [*integrate, "--option", 2, "--m", 20, "--workers", 1], []
+def _formulas(folder: Path) -> None:
+    job, rows = [*INTEGRATE, "--option", 2, "--m", _M_FOR_FORMULAS, "--workers", 1], []
     for name, formula in FORMULAS.items():
         (folder / "same.py").write_text(f"import numpy as np\n{formula.in_numpy}")
         runs = {}
@@ -71,59 +84,63 @@ def _formulas(folder: Path, integrate: Sequence[object]) -> None:
             spec = folder / f"{key}.toml"
             spec.write_text(f'[integrand]\n{key} = "{value}"\n{formula.settings}')
             runs[key] = functools.partial(run_job, [*job, spec])
-        times = best_times(runs, 3)
+        times = best_times(runs, _ROUNDS)
         rows.append((name, times["file"], times["expr"], times["file"] / times["expr"]))
     header = ["", "NumPy file, seconds", "formula, seconds", "gain"]
-    table("One formula, option 2, 2^24 evaluations, one core", header, rows)
+    table(f"One formula, option 2, {_evaluations(_M_FOR_FORMULAS)}, one core", header, rows)
+
+
+def _beside_the_peers(m: int) -> None:
+    def peer(name: str) -> list[object]:
+        return [sys.executable, "-m", "benchmarks.peers", name, REPLICATES << m, 1]
+
+    jobs = {
+        "bdis, option 2": [*DAMPED, "--m", m, "--workers", 1],
+        "bdis, auto": [*PRODUCT, "--m", m, "--workers", 1],
+        "scipy.integrate.qmc_quad": peer("SciPy"),
+        "SciPy in blocks": peer("SciPy in blocks"),
+        "QMCPy": peer("QMCPy"),
+    }
+    _side_by_side(f"The test function, s = 30, {_evaluations(m)}, one core", jobs)
+
+
+def _second_worker(title: str, job: Sequence[object]) -> None:
+    _side_by_side(title, {"2 workers": [*job, "--workers", 2], "1 worker": [*job, "--workers", 1]})
+
+
+def _small_jobs() -> None:
+    jobs: dict[str, Sequence[object]] = {
+        "import qmcpy": [sys.executable, "-c", "import qmcpy"],
+        "bdis integrate product --option 2 --m 10": [*DAMPED, "--m", 10],
+        "bdis integrate product": PRODUCT,
+        "bdis --help": [*BDIS, "--help"],
+    }
+    _side_by_side("A small job", jobs, _SMALL_JOB_ROUNDS)
+
+
+def _pure_python(folder: Path) -> None:
+    (model := folder / "slow.py").write_text(HOLDS_THE_GIL)
+    _second_worker("A pure Python model", [*INTEGRATE, model, "--option", 2, "--s", 1, "--m", 10])
+
+
+def _scaling() -> None:
+    rows = []
+    for s, m, replicates in SCALING:
+        job = run_job([*DAMPED, "--s", s, "--m", m, "--replicates", replicates])
+        rows.append((s, f"{replicates} x 2^{m}", job.seconds, job.megabytes))
+    table("Scaling, option 2", ["s", "evaluations", "seconds", "peak MB"], rows)
 
 
 def main() -> None:
     compileall.compile_dir("bdis_cli", quiet=1)  # as installing does
-    integrate = [*BDIS, "integrate", "--seed", 1]
-    product = [*integrate, "integrands/product.py"]
-    damped = [*product, "--option", 2]
-    run_job(product)  # compiles the kernel
-    peer = [sys.executable, "-m", "benchmarks.peers"]
-    _side_by_side(
-        "The test function, s = 30, 2^24 evaluations, one core",
-        {
-            "bdis, option 2": [*damped, "--m", 20, "--workers", 1],
-            "bdis, auto": [*product, "--m", 20, "--workers", 1],
-            "scipy.integrate.qmc_quad": [*peer, "SciPy", 2**24, 1],
-            "SciPy in blocks": [*peer, "SciPy in blocks", 2**24, 1],
-            "QMCPy": [*peer, "QMCPy", 2**24, 1],
-        },
-        2,
-    )
-    longer = [*damped, "--m", 22, "--workers"]
-    _side_by_side(
-        "Option 2, 2^26 evaluations", {"2 workers": [*longer, 2], "1 worker": [*longer, 1]}, 2
-    )
-    _side_by_side(
-        "A small job",
-        {
-            "import qmcpy": [sys.executable, "-c", "import qmcpy"],
-            "bdis integrate product --option 2 --m 10": [*damped, "--m", 10],
-            "bdis integrate product": product,
-            "bdis --help": [*BDIS, "--help"],
-        },
-        7,
-    )
+    run_job(PRODUCT)  # compiles the kernel
+    _beside_the_peers(_M_BESIDE_PEERS)
+    _second_worker(f"Option 2, {_evaluations(_M_FOR_WORKERS)}", [*DAMPED, "--m", _M_FOR_WORKERS])
+    _small_jobs()
     with tempfile.TemporaryDirectory() as folder:
-        slow = Path(folder, "slow.py")
-        slow.write_text(HOLDS_THE_GIL)
-        _formulas(Path(folder), integrate)
-        held = [*integrate, slow, "--option", 2, "--s", 1, "--m", 10]
-        _side_by_side(
-            "A pure Python model",
-            {"2 workers": [*held, "--workers", 2], "1 worker": [*held, "--workers", 1]},
-            2,
-        )
-    rows = []
-    for s, m, replicates in ((30, 19, 16), (30, 22, 20), (300, 19, 16)):
-        job = run_job([*damped, "--s", s, "--m", m, "--replicates", replicates])
-        rows.append((s, f"{replicates} x 2^{m}", job.seconds, job.megabytes))
-    table("Scaling, option 2", ["s", "evaluations", "seconds", "peak MB"], rows)
+        _formulas(Path(folder))
+        _pure_python(Path(folder))
+    _scaling()
 
 
 if __name__ == "__main__":

@@ -3,56 +3,46 @@
 import re
 import sys
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 
 import llvmlite.binding as llvm
 import numpy as np
-from scipy.special import ndtri
-from scipy.stats import qmc
 
 from bdis_cli.engine.executors.base import keep_freed_memory
 from bdis_cli.sampling.measures import Gaussian
 from bdis_cli.sampling.method import Method
-from bdis_cli.sampling.sampler import Sampler, block_size
-from bdis_cli.sampling.transports.damping import Damping, decaying_theta
+from bdis_cli.sampling.sampler import block_size
+from bdis_cli.sampling.transports.damping import Damping
 from bdis_cli.sampling.transports.mobius import Mobius
 from bdis_cli.sampling.transports.truncation import Truncation
 
+from .drawing import SCIPY, Work, by_bdis, normals_by_scipy, option_2
 from .tools import best_times, run_job, table
 
 DIMENSIONS = (5, 30, 128)
+_COORDINATES = 2**22  # in one timing, at most
+_ROUNDS = 20
 
 
-def _contenders(s: int, n: int) -> dict[str, Callable[[], object]]:
-    block, option_2 = block_size(s), Damping(decaying_theta(s, 0.1, 2))
-
-    def ours(method: Method) -> Callable[[], None]:
-        sampler = Sampler(s, Gaussian(), method, seed=1)
-
-        def draw() -> None:
-            for start in range(0, n, block):
-                sampler.draw(0, start, block)
-
-        return draw
-
-    sobol = qmc.Sobol(s, rng=1)
-
-    def scipy() -> None:
-        for _ in range(n // block):
-            u = sobol.random(block)
-            ndtri(u, out=u)
-
-    return {
-        "SciPy Sobol + ndtri": scipy,
-        "option 2": ours(Method(option_2)),
-        "option 2, lattice": ours(Method(option_2, "lattice")),
-        "option 2, owen": ours(Method(option_2, "owen")),
-        "option 1": ours(Method(Damping(np.full(s, 0.1)))),
-        "inversion": ours(Method(Damping(np.zeros(s)))),
-        "Moebius": ours(Method(Mobius())),
-        "truncation": ours(Method(Truncation(4.0))),
+def _contenders(s: int, n: int) -> dict[str, Work]:
+    methods = {
+        "option 2": Method(option_2(s)),
+        "option 2, lattice": Method(option_2(s), "lattice"),
+        "option 2, owen": Method(option_2(s), "owen"),
+        "option 1": Method(Damping(np.full(s, 0.1))),
+        "inversion": Method(Damping(np.zeros(s))),
+        "Moebius": Method(Mobius()),
+        "truncation": Method(Truncation(4.0)),
     }
+    ours = {name: by_bdis(s, n, Gaussian(), method) for name, method in methods.items()}
+    return {SCIPY: normals_by_scipy(s, n, block_size(s))} | ours
+
+
+def _nanoseconds(s: int) -> dict[str, float]:
+    """For each coordinate of a point."""
+    n = _COORDINATES // s // block_size(s) * block_size(s)
+    times = best_times(_contenders(s, n), _ROUNDS)
+    return {name: seconds / (n * s) * 1e9 for name, seconds in times.items()}
 
 
 def _multiply_adds() -> list[tuple[str, int]]:
@@ -68,12 +58,9 @@ def _multiply_adds() -> list[tuple[str, int]]:
 
 def main() -> None:
     keep_freed_memory()
-    columns = []
-    for s in DIMENSIONS:
-        n = 2**22 // s // block_size(s) * block_size(s)
-        columns.append({k: t / (n * s) * 1e9 for k, t in best_times(_contenders(s, n), 20).items()})
+    columns = [_nanoseconds(s) for s in DIMENSIONS]
     rows = [
-        [name, *(f"{c[name]:.2f} ({c['SciPy Sobol + ndtri'] / c[name]:.1f}x)" for c in columns)]
+        [name, *(f"{c[name]:.2f} ({c[SCIPY] / c[name]:.1f}x)" for c in columns)]
         for name in columns[0]
     ]
     table("ns per coordinate (speed-up over SciPy)", ["", *(f"s = {s}" for s in DIMENSIONS)], rows)

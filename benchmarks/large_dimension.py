@@ -13,9 +13,9 @@ import numpy as np
 import bdis_cli
 from bdis_cli.arrays import Floats
 
-from .tools import in_parallel, table
+from .tools import fresh_seeds, in_parallel, table
 
-MONTHS, BUDGET, SEEDS = 360, 2**16, 8
+MONTHS, BUDGET, SEEDS = 360, 2**16, 6
 _RATE, _VOLATILITY = 0.007, 0.02  # for a month
 METHODS: dict[str, dict[str, Any]] = {
     "plain Sobol'": {"option": "inversion"},
@@ -46,7 +46,7 @@ PROBLEMS: dict[str, Callable[[Floats], Any]] = {
 def _cell(case: tuple[str, str]) -> str:
     f, started = PROBLEMS[case[0]], time.process_time()
     run: dict[str, Any] = {"s": MONTHS, "budget": BUDGET, "workers": 1} | METHODS[case[1]]
-    found = [float(bdis_cli.integrate(f, seed=1000 + k, **run).estimate) for k in range(SEEDS)]
+    found = [float(bdis_cli.integrate(f, seed=k, **run).estimate) for k in fresh_seeds(SEEDS)]
     seconds = (time.process_time() - started) / SEEDS
     return f"{np.std(found, ddof=1) / np.mean(found):.0e} in {seconds:.1f} s"
 

@@ -10,31 +10,14 @@ from scipy import special, stats
 
 from bdis_cli.arrays import Floats
 
-from .events import NORMAL, gumbel, lognormal, quantile
-from .regressions import between
+from .distributions import NORMAL, between, boxes, gumbel, lognormal
+from .quadrature import gauss_rule
 
 
 class Model(NamedTuple):
     f: Callable[[Floats], Any]
     laws: list[Any]  # frozen, and independent
     exact: float
-
-
-def gauss_rule(law: Any, count: int) -> tuple[Floats, Floats]:
-    """For any continuous law: Golub and Welsch's rule, from Lanczos' steps on a fine grid in z."""
-    z = np.linspace(-9, 9, 36_001)
-    x, weights = quantile(law, z), NORMAL.pdf(z) / NORMAL.pdf(z).sum()
-    is_long = max(abs(x[[0, -1]] - law.mean())) > 20 * law.std()
-    t = z if is_long else (x - law.mean()) / law.std()
-    vectors = [np.sqrt(weights)]
-    for _ in range(count - 1):
-        following = t * vectors[-1]
-        for _ in range(2):
-            following -= np.array(vectors).T @ (np.array(vectors) @ following)
-        vectors.append(following / np.linalg.norm(following))
-    nodes, eigenvectors = np.linalg.eigh(np.array(vectors) * t @ np.array(vectors).T)
-    nodes = quantile(law, nodes) if is_long else law.mean() + law.std() * nodes
-    return nodes, np.square(eigenvectors[0])
 
 
 def on_a_grid(f: Callable[[Floats], Any], laws: list[Any], counts: int | list[int]) -> Model:
@@ -90,8 +73,7 @@ def _ishigami(x: Floats) -> Any:
     return np.sin(x[:, 0]) * (1 + 0.1 * x[:, 2] ** 4) + 7 * np.sin(x[:, 1]) ** 2
 
 
-def boxes(*spans: tuple[float, float]) -> list[Any]:
-    return [between(*span) for span in spans]
+ISHIGAMI = Model(_ishigami, [between(-math.pi, math.pi)] * 3, 3.5)
 
 
 def _engineering() -> dict[str, Model]:
@@ -129,7 +111,7 @@ def _analytic() -> dict[str, Model]:
 
     modes = decay[:, None] * np.sin(np.outer(np.arange(1, 21), np.arange(0.5, 32) * math.pi / 32))
     return {
-        "Ishigami": Model(_ishigami, [between(-math.pi, math.pi)] * 3, 3.5),
+        "Ishigami": ISHIGAMI,
         "Genz's oscillation": Model(
             lambda x: np.cos(1 + x @ slopes),
             [unit] * 10,
@@ -160,5 +142,6 @@ def _analytic() -> dict[str, Model]:
     }
 
 
+@functools.cache
 def developed_on() -> dict[str, Model]:
     return _engineering() | _analytic()

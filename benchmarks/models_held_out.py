@@ -1,5 +1,6 @@
 """Smooth models that were written after the method was finished. No reference uses bdis."""
 
+import functools
 import math
 from typing import Any
 
@@ -8,8 +9,9 @@ from scipy import stats
 
 from bdis_cli.arrays import Floats
 
-from .events import gumbel, lognormal
-from .models import Model, boxes, gauss_rule, on_a_grid
+from .distributions import boxes, gumbel, lognormal
+from .models import Model, on_a_grid
+from .quadrature import gauss_rule
 
 
 def _truss() -> Model:
@@ -62,6 +64,7 @@ def _robot_arm(x: Floats) -> Any:
     return np.abs((x[:, 4:] * np.exp(1j * np.cumsum(x[:, :4], axis=1))).sum(axis=1))
 
 
+@functools.cache
 def written_last() -> dict[str, Model]:
     drug = [stats.uniform(90, 20), stats.beta(8, 2), lognormal(1.2, 0.5), lognormal(5, 1.5)]
     fin = [gumbel(60, 12), stats.norm(200, 10), stats.triang(0.5, 0.004, 0.002)]

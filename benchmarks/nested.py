@@ -16,6 +16,7 @@ from scipy import special, stats
 
 from bdis_cli.arrays import Floats
 
+from .distributions import columns_by_law
 from .posteriors import Posterior
 from .posteriors_held_out import every_posterior
 from .tools import in_parallel
@@ -25,6 +26,7 @@ RESULTS = Path(__file__).with_name("nested_runs.jsonl")
 _LONGEST = 1500  # CPU seconds; a run that is stopped short of the budget is not compared
 _BETWEEN_LOOKS = 30  # seconds, at the CPU time
 _SCALE = 3.0  # of the Cauchy prior that a plain integral is given
+_FULL_SHARE = 0.7  # of the budget, for a run to be compared
 _NORMALS = np.linspace(-8.5, 8.5, 100_001)
 
 
@@ -56,11 +58,8 @@ class _OnTheCube:
         self.s, self._posterior, self.evaluations = len(posterior.priors), with_priors(posterior), 0
         laws, tails = self._posterior.priors, special.ndtr(-abs(_NORMALS))
         self._tables = [
-            (
-                np.flatnonzero([other is law for other in laws]),
-                np.arcsinh(np.where(_NORMALS > 0, law.isf(tails), law.ppf(tails))),
-            )
-            for law in set(laws)
+            (columns, np.arcsinh(np.where(_NORMALS > 0, law.isf(tails), law.ppf(tails))))
+            for law, columns in columns_by_law(laws).items()
         ]
 
     def prior(self, u: Floats) -> Floats:
@@ -130,7 +129,7 @@ def finished_runs() -> list[Run]:
 def full_runs(problem: str, peer: str) -> list[Run]:
     """Those that were not stopped far short of the budget."""
     runs = (run for run in finished_runs() if run[:2] == (problem, peer))
-    return [run for run in runs if run.evaluations > 0.7 * BUDGET]
+    return [run for run in runs if run.evaluations > _FULL_SHARE * BUDGET]
 
 
 def _run(case: tuple[str, str, int]) -> None:

@@ -12,30 +12,18 @@ import numpy as np
 import bdis_cli
 from bdis_cli.arrays import Floats
 
-from .payoffs_problems import GROUPS, Payoff
+from .payoffs_problems import GROUPS
 from .payoffs_references import stored
-from .tools import geometric_mean, in_parallel, table
+from .plain_sobol import plain_rmse
+from .tools import GAIN_CAP, fresh_seeds, geometric_mean, in_parallel, table
 
-BUDGET, SEEDS, CAP = 2**17, 32, 100.0
-_PLAIN_M, _PLAIN_REPLICATES = 13, 128  # a plain run of this budget has 16 such replicates
+BUDGET, PLAIN_NETS = 2**17, 128
+SEEDS = {"development": 16, "held-out": 32}
 _HEADER = ["problem", "plain Sobol'", "auto", "gain", "lines", "single index", "held or warned"]
 
 
 def _each(runs: list[bdis_cli.Result], name: str) -> Floats:
     return np.array([np.atleast_1d(getattr(run, name)) for run in runs])
-
-
-def _plain_errors(payoff: Payoff, exact: Floats) -> Floats:
-    """Replicates are unbiased, so many of them give the RMSE of the mean of 16."""
-    run = bdis_cli.integrate(
-        **payoff.settings,
-        option="inversion",
-        m=_PLAIN_M,
-        replicates=_PLAIN_REPLICATES,
-        seed=0,
-        workers=1,
-    )
-    return np.asarray(run.stderr * np.sqrt((_PLAIN_REPLICATES << _PLAIN_M) / BUDGET) / abs(exact))
 
 
 def _row(case: tuple[str, str, int]) -> list[Any]:
@@ -45,9 +33,9 @@ def _row(case: tuple[str, str, int]) -> list[Any]:
     warnings.simplefilter("ignore")
     runs = [
         bdis_cli.integrate(**payoff.settings, budget=BUDGET, seed=seed, workers=1)
-        for seed in range(1000, 1000 + seeds)  # none that the method was developed with
+        for seed in fresh_seeds(seeds)
     ]
-    plain = geometric_mean(_plain_errors(payoff, exact))
+    plain = geometric_mean(plain_rmse(payoff.settings, BUDGET, PLAIN_NETS) / abs(exact))
     auto = geometric_mean(np.sqrt(np.mean((_each(runs, "estimate") / exact - 1) ** 2, axis=0)))
     holds = (_each(runs, "ci_low") <= exact) & (exact <= _each(runs, "ci_high"))
     honest = (holds | [[bool(run.warnings)] for run in runs]).mean(axis=0).min()
@@ -59,15 +47,16 @@ def _row(case: tuple[str, str, int]) -> list[Any]:
     return [name, f"{plain:.1e}", f"{auto:.1e}", plain / auto, *shares]
 
 
-def main(seeds: int, groups: list[str]) -> None:
-    cases = [(group, name, seeds) for group in groups for name in GROUPS[group]()]
+def main(seeds: dict[str, int]) -> None:
+    cases = [(group, name, count) for group, count in seeds.items() for name in GROUPS[group]()]
     found = in_parallel(_row, cases)
-    for group in groups:
+    for group, count in seeds.items():
         rows = [row for case, row in zip(cases, found, strict=True) if case[0] == group]
-        gain, capped = (geometric_mean(min(row[3], cap) for row in rows) for cap in (np.inf, CAP))
-        title = f"{group}: relative RMSE over {seeds} seeds"
-        table(f"{title}. Mean gain {gain:.3g}, or {capped:.3g} capped at {CAP:g}", _HEADER, rows)
+        gains = [row[_HEADER.index("gain")] for row in rows]
+        capped = geometric_mean(min(gain, GAIN_CAP) for gain in gains)
+        means = f"Mean gain {geometric_mean(gains):.3g}, or {capped:.3g} capped at {GAIN_CAP:g}"
+        table(f"{group}: relative RMSE over {count} seeds. {means}", _HEADER, rows)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else SEEDS, sys.argv[2:] or list(GROUPS))
+    main(dict.fromkeys(sys.argv[2:] or GROUPS, int(sys.argv[1])) if sys.argv[1:] else SEEDS)

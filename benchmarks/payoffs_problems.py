@@ -125,6 +125,11 @@ def development() -> dict[str, Payoff]:
     }
 
 
+def lookback_call(z: Floats) -> Any:
+    """The held-out formula, in NumPy."""
+    return DISCOUNT * np.maximum(black_scholes(0.3)(z).max(axis=1) - 110, 0)
+
+
 def held_out() -> dict[str, Payoff]:
     """One of each family, written after the method was fixed."""
     weekly, six = black_scholes(0.35), assets(np.linspace(0.2, 0.3, 6), 0.6)
@@ -141,9 +146,6 @@ def held_out() -> dict[str, Payoff]:
     def up_and_in(z: Floats) -> Any:
         prices = black_scholes(0.25)(z)
         return DISCOUNT * (prices.max(axis=1) >= 125) * np.maximum(prices[:, -1] - SPOT, 0)
-
-    def lookback(z: Floats) -> Any:
-        return DISCOUNT * np.maximum(black_scholes(0.3)(z).max(axis=1) - 110, 0)
 
     def best_average(z: Floats) -> Any:
         return DISCOUNT * np.maximum(two(z).mean(axis=2).max(axis=1) - 105, 0)
@@ -173,7 +175,7 @@ def held_out() -> dict[str, Payoff]:
             {"f": up_and_in, "s": 24}, lambda: exactly(knocked_out_at(1e9) - knocked_out_at(125))
         ),
         "lookback call, formula, 20 increments": Payoff(
-            {"expr": formula, "s": 20}, lambda: by_sobol(lookback, principal_increments(20))
+            {"expr": formula, "s": 20}, lambda: by_sobol(lookback_call, principal_increments(20))
         ),
         "best of two averages, 2 x 12 in blocks": _sampled(
             best_average, principal_increments(12, 2, interleaved=False)

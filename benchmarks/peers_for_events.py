@@ -9,7 +9,9 @@ from scipy import special
 
 from bdis_cli.arrays import Floats
 
-from .events import NORMAL, Event
+from .distributions import NORMAL, columns_by_law
+from .events import Event
+from .openturns_loader import load_openturns
 from .peers import Run
 
 _LEVEL_PROBABILITY, _PROPOSAL_RANGE = 0.1, 2.0
@@ -20,10 +22,8 @@ class _InNormals:
 
     def __init__(self, event: Event) -> None:
         self._event, self.evaluations = event, 0
-        self._columns = {
-            law: np.flatnonzero([other is law for other in event.laws])
-            for law in set(event.laws) - {NORMAL}
-        }
+        self._columns = columns_by_law(event.laws)
+        self._columns.pop(NORMAL, None)
 
     def _margin(self, sample: Any) -> Floats:
         x = np.array(sample)
@@ -37,27 +37,22 @@ class _InNormals:
             x[:, columns] = z
         return np.asarray(self._event.margin(x), float)[:, None]
 
-    def failure(self) -> Any:
-        import openturns as ot
-
+    def failure(self, ot: Any) -> Any:
         s = len(self._event.laws)
         function = ot.PythonFunction(s, 1, func_sample=self._margin)
         output = ot.CompositeRandomVector(function, ot.RandomVector(ot.Normal(s)))
         return ot.ThresholdEvent(output, ot.Less(), 0.0)
 
 
-def _openturns(seed: int) -> Any:
-    import openturns as ot
-
-    ot.Log.Show(ot.Log.NONE)
-    ot.TBB.SetThreadsNumber(1)
+def _seeded_openturns(seed: int) -> Any:
+    ot = load_openturns()
     ot.RandomGenerator.SetSeed(seed)
     return ot
 
 
 def with_form(event: Event, budget: int, seed: int) -> Run:
     """Only the first solver that finds a design point is charged. If none does, the result is 0."""
-    ot = _openturns(seed)
+    ot = _seeded_openturns(seed)
     start = 0.02 * np.random.default_rng(seed).standard_normal(len(event.laws))  # off any tie
     for solver in (ot.AbdoRackwitz(), ot.SQP(), ot.Cobyla()):
         stated = _InNormals(event)
@@ -66,7 +61,7 @@ def with_form(event: Event, budget: int, seed: int) -> Run:
         solver.setCheckStatus(False)
         solver.setStartingPoint(start)
         with contextlib.suppress(Exception):
-            form = ot.FORM(solver, stated.failure())
+            form = ot.FORM(solver, stated.failure(ot))
             form.run()
             if (left := budget - stated.evaluations) < budget / 4:
                 continue
@@ -80,9 +75,9 @@ def with_form(event: Event, budget: int, seed: int) -> Run:
 
 def with_subsets(event: Event, budget: int, seed: int) -> Run:
     """Its levels are sized from the true probability, so that they use the whole budget."""
-    ot, stated = _openturns(seed), _InNormals(event)
+    ot, stated = _seeded_openturns(seed), _InNormals(event)
     levels = math.ceil(math.log(event.exact) / math.log(_LEVEL_PROBABILITY))
-    sampling = ot.SubsetSampling(stated.failure(), _PROPOSAL_RANGE, _LEVEL_PROBABILITY)
+    sampling = ot.SubsetSampling(stated.failure(ot), _PROPOSAL_RANGE, _LEVEL_PROBABILITY)
     sampling.setBlockSize(10 * round(budget / levels / 100) or 10)
     sampling.setMaximumOuterSampling(10)
     sampling.setMinimumProbability(event.exact * 1e-6)

@@ -12,9 +12,8 @@ from scipy import special, stats
 
 from bdis_cli.arrays import Floats
 
-from .regressions import between
+from .distributions import NORMAL, between
 
-NORMAL = stats.norm()
 _NODES, _WEIGHTS = special.roots_hermitenorm(80)
 _LOG_WEIGHTS = np.log(_WEIGHTS / _WEIGHTS.sum())
 
@@ -274,10 +273,19 @@ def developed_on() -> dict[str, Posterior]:
     return _shapes_and_hierarchies() | _ridges_and_necks()
 
 
-def turtles() -> dict[str, Posterior]:
-    """With TURTLES_CSV set to the data of Janzen, Tucker and Paukstis, from R's bridgesampling."""
+def turtle_data() -> Floats | None:
+    """Survival, birth weight and clutch, as rows, if TURTLES_CSV names a file of them.
+
+    They are the data of Janzen, Tucker and Paukstis, from R's bridgesampling.
+    """
     if not (path := os.environ.get("TURTLES_CSV")):
-        return {}
+        return None
     with Path(path).open(encoding="utf-8") as file:
-        y, x, clutch = np.array([list(row.values()) for row in csv.DictReader(file)], float).T
-    return {"turtles": _probit(y, x, clutch.astype(int) - 1)}
+        return np.array([list(row.values()) for row in csv.DictReader(file)], float).T
+
+
+def turtles() -> dict[str, Posterior]:
+    if (data := turtle_data()) is None:
+        return {}
+    survived, weight, clutch = data
+    return {"turtles": _probit(survived, weight, clutch.astype(int) - 1)}

@@ -10,8 +10,8 @@ from scipy import special, stats
 
 from bdis_cli.arrays import Floats
 
-from .posteriors import NORMAL, Posterior, developed_on, log_grid, log_normal, turtles
-from .regressions import between
+from .distributions import NORMAL, between
+from .posteriors import Posterior, developed_on, log_grid, log_normal, turtles
 
 
 def _midpoints(low: float, high: float, count: int) -> tuple[Floats, Floats]:

@@ -1,24 +1,20 @@
 """Bayesian regressions with the priors that people use, and their log evidences by quadrature."""
 
-import csv
+import functools
 import math
-import os
 from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import optimize, special, stats
 
 from bdis_cli.arrays import Floats
 
+from .distributions import between
+from .posteriors import Posterior, turtle_data
+
 _REACH = 12.0  # standard errors; no posterior here has mass beyond
-
-
-class Model(NamedTuple):
-    log_likelihood: Callable[[Floats], Floats]
-    priors: list[Any]  # frozen SciPy laws
-    log_evidence: float
+_legendre = functools.cache(special.roots_legendre)
 
 
 def _rule(prior: Any, centre: float, error: float, nodes: int) -> tuple[Floats, Floats]:
@@ -26,12 +22,12 @@ def _rule(prior: Any, centre: float, error: float, nodes: int) -> tuple[Floats, 
     first, last = prior.support()
     low = max(first, min(centre, last) - _REACH * error)
     high = min(last, max(centre, first) + _REACH * error)
-    t, weights = special.roots_legendre(nodes)
+    t, weights = _legendre(nodes)
     x = low + (high - low) * (t + 1) / 2
     return x, np.log(weights * (high - low) / 2) + prior.logpdf(x)
 
 
-def _linear(design: Floats, y: Floats, priors: list[Any], flat: int) -> Model:
+def _linear(design: Floats, y: Floats, priors: list[Any], flat: int) -> Posterior:
     """Normal noise, whose sd is the last parameter.
 
     The first `flat` priors are uniform and far wider than the posterior, so their integral is a
@@ -46,29 +42,30 @@ def _linear(design: Floats, y: Floats, priors: list[Any], flat: int) -> Model:
         squares = least + np.sum(off @ gram * off, axis=1)
         return np.asarray(-n * np.log(sigma * math.sqrt(2 * math.pi)) - squares / sigma / sigma / 2)
 
-    precision = np.linalg.inv(np.linalg.inv(gram)[flat:, flat:])
-    noise = math.sqrt(least / (n - k))
-    logs = np.linspace(-1, 1, 401) * 2 * _REACH / math.sqrt(2 * (n - k)) + math.log(noise)
-    terms = []
-    for sigma in np.exp(logs):
-        errors = sigma * np.sqrt(np.diag(np.linalg.inv(gram)))
-        rules = [_rule(priors[j], best[j], errors[j], 200) for j in range(flat, k)]
-        offsets = [(x - best[j]) / sigma for j, (x, _) in enumerate(rules, flat)]
-        singles = [w - precision[j, j] * offsets[j] ** 2 / 2 for j, (_, w) in enumerate(rules)]
-        if len(rules) == 2:
-            cross = precision[0, 1] * np.outer(*offsets)
-            singles = [singles[0][:, None] + singles[1] - cross]
-        term = sum(special.logsumexp(one) for one in singles)
-        term += (flat - n) * math.log(sigma * math.sqrt(2 * math.pi)) - least / sigma**2 / 2
-        terms.append(term + priors[-1].logpdf(sigma) + math.log(sigma * (logs[1] - logs[0])))
-    constant = sum(prior.logpdf(b) for prior, b in zip(priors[:flat], best, strict=False))
-    constant -= np.linalg.slogdet(gram[:flat, :flat])[1] / 2
-    return Model(log_likelihood, priors, float(special.logsumexp(terms) + constant))
+    def reference() -> float:
+        precision = np.linalg.inv(np.linalg.inv(gram)[flat:, flat:])
+        noise = math.sqrt(least / (n - k))
+        logs = np.linspace(-1, 1, 401) * 2 * _REACH / math.sqrt(2 * (n - k)) + math.log(noise)
+        terms = []
+        for sigma in np.exp(logs):
+            errors = sigma * np.sqrt(np.diag(np.linalg.inv(gram)))
+            rules = [_rule(priors[j], best[j], errors[j], 200) for j in range(flat, k)]
+            offsets = [(x - best[j]) / sigma for j, (x, _) in enumerate(rules, flat)]
+            singles = [w - precision[j, j] * offsets[j] ** 2 / 2 for j, (_, w) in enumerate(rules)]
+            if len(rules) == 2:
+                cross = precision[0, 1] * np.outer(*offsets)
+                singles = [singles[0][:, None] + singles[1] - cross]
+            term = sum(special.logsumexp(one) for one in singles)
+            term += (flat - n) * math.log(sigma * math.sqrt(2 * math.pi)) - least / sigma**2 / 2
+            terms.append(term + priors[-1].logpdf(sigma) + math.log(sigma * (logs[1] - logs[0])))
+        constant = sum(prior.logpdf(b) for prior, b in zip(priors[:flat], best, strict=False))
+        constant -= np.linalg.slogdet(gram[:flat, :flat])[1] / 2
+        return float(special.logsumexp(terms) + constant)
+
+    return Posterior(log_likelihood, priors, reference)
 
 
-def _by_tensor_rule(
-    f: Callable[[Floats], Floats], priors: list[Any], start: Sequence[float]
-) -> Model:
+def _tensor_rule(f: Callable[[Floats], Floats], priors: list[Any], start: Sequence[float]) -> float:
     fit = optimize.minimize(lambda theta: -f(theta[None])[0], np.array(start))  # type: ignore[misc]
     steps = 1e-4 * np.eye(len(priors))
     corners = [(a * b, fit.x + a * steps[:, None] + b * steps) for a in (1, -1) for b in (1, -1)]
@@ -82,26 +79,25 @@ def _by_tensor_rule(
         np.reshape(np.meshgrid(*side), (len(rules), -1)) for side in zip(*rules, strict=True)
     )
     values = np.concatenate([f(part) for part in np.array_split(x.T, 64)])
-    return Model(f, priors, float(special.logsumexp(values + logs.sum(axis=0))))
+    return float(special.logsumexp(values + logs.sum(axis=0)))
 
 
-def _turtles(path: Path) -> Model:
-    with path.open(encoding="utf-8") as file:
-        y, x = np.array([(row["y"], row["x"]) for row in csv.DictReader(file)], float).T
+def _by_tensor_rule(
+    f: Callable[[Floats], Floats], priors: list[Any], start: Sequence[float]
+) -> Posterior:
+    return Posterior(f, priors, functools.partial(_tensor_rule, f, priors, start))
 
+
+def _turtles(y: Floats, x: Floats) -> Posterior:
     def f(a: Floats) -> Floats:
         return np.asarray(special.log_ndtr((2 * y - 1) * (a[:, :1] + a[:, 1:] * x)).sum(axis=1))
 
     return _by_tensor_rule(f, [stats.norm(0, math.sqrt(10))] * 2, [0, 0])
 
 
-def between(lower: float, upper: float) -> Any:
-    return stats.uniform(lower, upper - lower)
-
-
-def models(seed: int = 0) -> dict[str, Model]:
-    """With TURTLES_CSV set to the turtle data of the R package bridgesampling, that model too."""
-    rng = np.random.default_rng(seed)
+@functools.cache
+def regressions() -> dict[str, Posterior]:
+    rng = np.random.default_rng(0)
     found = {}
 
     def add(
@@ -185,6 +181,6 @@ def models(seed: int = 0) -> dict[str, Model]:
         [stats.gamma(0.5, scale=10), between(-5, 5)],
         [30, 1],
     )
-    if path := os.environ.get("TURTLES_CSV"):
-        found["turtles, no clutch effects"] = _turtles(Path(path))
+    if (data := turtle_data()) is not None:
+        found["turtles, no clutch effects"] = _turtles(*data[:2])
     return found

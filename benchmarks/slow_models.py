@@ -1,27 +1,24 @@
 """Smooth models at the budgets that a slow solver allows, beside Sobol' points and OpenTURNS."""
 
-import functools
 import math
 import time
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
 
 import bdis_cli
 from bdis_cli.arrays import Floats
 
-from .coverage import Outcome, outcome_of, plain_error, summarise
-from .events import quantile
+from .coverage import Outcome, outcome_of, summarise
 from .models import Model, developed_on
 from .models_held_out import written_last
-from .tools import geometric_mean, in_parallel, rmse, table
+from .peers_for_models import with_chaos
+from .plain_sobol import plain_rmse
+from .tools import GAIN_CAP, ROUNDING, fresh_seeds, geometric_mean, in_parallel, rmse, table
 
-# By budget. A run of OpenTURNS' least-angle regression takes about 20 s at 1,024.
-SEEDS, CHAOS_SEEDS, CAP = {256: 12, 1024: 8, 4096: 4}, {256: 3, 1024: 1, 4096: 1}, 100.0
-_ROUNDING = 1e-16
-_POINTS_FOR_ALL_TERMS = 4  # for each candidate; selecting among them would then take minutes
-_HYPERBOLIC_NORM, _MOST_CANDIDATES, _PATIENCE = 0.75, 1000, 2
+SEEDS = {256: 12, 1024: 8, 4096: 4}  # by budget
+CHAOS_SEEDS = {256: 3, 1024: 1, 4096: 1}  # a large fit takes several seconds
+PLAIN_NETS = 512
 
 
 class Measured(NamedTuple):
@@ -32,62 +29,6 @@ class Measured(NamedTuple):
     outcomes: list[Outcome]
 
 
-def _in_openturns(law: Any) -> tuple[Any, bool]:
-    """The law whose polynomials suit an input, and whether that is its own or its normal's."""
-    import openturns as ot
-
-    (low, high), name, shapes = law.support(), law.dist.name, law.args
-    if name == "uniform":
-        return ot.Uniform(low, high), True
-    if name == "beta":
-        return ot.Beta(*shapes[:2], low, high), True
-    if name == "triang":
-        return ot.Triangular(low, low + shapes[0] * (high - low), high), True
-    return ot.Normal(), False
-
-
-def with_chaos(model: Model, budget: int, seed: int) -> float:
-    """Least-angle regression on one net, or least squares where the points suffice.
-
-    The degree with the least leave-one-out error is kept.
-    """
-    import openturns as ot
-
-    ot.Log.Show(ot.Log.NONE)
-    ot.TBB.SetThreadsNumber(1)
-    ot.ResourceMap.SetAsString("LeastSquaresMetaModelSelection-DecompositionMethod", "Cholesky")
-    s, (laws, are_own) = len(model.laws), zip(*map(_in_openturns, model.laws), strict=True)
-    z: Floats = special.ndtri(stats.qmc.Sobol(s, bits=52, rng=seed).random(budget))
-    x = np.column_stack([quantile(*pair) for pair in zip(model.laws, z.T, strict=True)])
-    sample = ot.Sample(np.where(are_own, x, z)), ot.Sample(model.f(x)[:, None])
-    ranks = ot.HyperbolicAnisotropicEnumerateFunction(s, _HYPERBOLIC_NORM)
-    families = [ot.StandardDistributionPolynomialFactory(law) for law in laws]
-    basis, fits, size = ot.OrthogonalProductPolynomialFactory(families, ranks), [], 2 * (s + 1)
-    is_sparse = budget < _POINTS_FOR_ALL_TERMS * _MOST_CANDIDATES
-    while size < 2 * _MOST_CANDIDATES:
-        selection = ot.LeastSquaresMetaModelSelectionFactory(ot.LARS(), ot.CorrectedLeaveOneOut())
-        algorithm = ot.FunctionalChaosAlgorithm(
-            *sample,
-            ot.JointDistribution(list(laws)),
-            ot.FixedStrategy(basis, min(size, _MOST_CANDIDATES)),
-            ot.LeastSquaresStrategy(*[selection] * is_sparse),
-        )
-        algorithm.run()
-        result = algorithm.getResult()
-        mean = ot.FunctionalChaosRandomVector(result).getMean()[0]
-        errors = (
-            result.getErrorHistory()
-            if is_sparse
-            else ot.FunctionalChaosValidation(result).computeMeanSquaredError()
-        )
-        fits.append((min(errors), mean))
-        if min(fits) not in fits[-_PATIENCE:]:
-            break
-        size *= 3
-    return float(min(fits)[1])
-
-
-@functools.cache
 def _models() -> dict[str, Model]:
     return developed_on() | written_last()
 
@@ -95,16 +36,16 @@ def _models() -> dict[str, Model]:
 def _measure(case: tuple[str, int]) -> Measured:
     name, budget = case
     f, laws, exact = model = _models()[name]
-    chaos = [with_chaos(model, budget, k) for k in range(CHAOS_SEEDS[budget])]
-    started, seeds = time.process_time(), range(1000, 1000 + SEEDS[budget])
+    chaos = [with_chaos(model, budget, k).estimate for k in range(CHAOS_SEEDS[budget])]
+    started, seeds = time.process_time(), fresh_seeds(SEEDS[budget])
     runs = [bdis_cli.integrate(f, marginals=laws, budget=budget, seed=k, workers=1) for k in seeds]
     seconds = (time.process_time() - started) / len(runs)
 
     def errors(estimates: list[float]) -> Floats:
-        return np.array([max(abs(one / exact - 1), _ROUNDING) for one in estimates])
+        return np.array([max(abs(one / exact - 1), ROUNDING) for one in estimates])
 
     return Measured(
-        plain_error(f, exact, budget, marginals=laws) / abs(exact),
+        plain_rmse({"f": f, "marginals": laws}, budget, PLAIN_NETS).item() / abs(exact),
         errors(chaos),
         errors([float(run.estimate) for run in runs]),
         seconds,
@@ -113,7 +54,7 @@ def _measure(case: tuple[str, int]) -> Measured:
 
 
 def _gain(found: list[Measured], tool: str) -> float:
-    return geometric_mean(min(one.sobol / rmse(getattr(one, tool), 0), CAP) for one in found)
+    return geometric_mean(min(one.sobol / rmse(getattr(one, tool), 0), GAIN_CAP) for one in found)
 
 
 def _over_chaos(found: list[Measured]) -> str:
@@ -142,7 +83,7 @@ def main() -> None:
             gains = _gain(own, "chaos"), _gain(own, "auto"), _over_chaos(own)
             summary.append([title, budget, *gains, max(one.seconds for one in own)])
     header = ["models", "budget", "OpenTURNS", "bdis", "median gain over OpenTURNS (wins)"]
-    title = f"Geometric mean gains over Sobol', each capped at {CAP:.0f}"
+    title = f"Geometric mean gains over Sobol', each capped at {GAIN_CAP:.0f}"
     table(title, [*header, "bdis' CPU, s, at most"], summary)
     print(f"\n{summarise([outcome for one in found.values() for outcome in one.outcomes])}")
 

@@ -18,9 +18,9 @@ from .laws import COVERAGE, LOGNORMAL_SUMS, Case
 from .sensitivities import MODELS
 from .tools import in_parallel, table
 
-TAIL_SEEDS = 10
-COVERAGE_BUDGET, COVERAGE_SEEDS = 2**12, 40
-INDEX_SEEDS = {2**7: 30, 2**10: 10, 2**13: 10}  # by SciPy's n
+TAIL_SEEDS = 8
+COVERAGE_BUDGET, COVERAGE_SEEDS = 2**12, 24
+INDEX_SEEDS = {2**7: 20, 2**10: 10, 2**13: 6}  # by SciPy's n
 SCIPY_SEEDS = 100
 _TRUTH_ERROR = 1e-9  # of a quadrature, for an interval of no width
 

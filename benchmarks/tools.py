@@ -1,10 +1,11 @@
-"""Timing, and Markdown tables."""
+"""What every part shares: timing, running on all cores, summaries and Markdown tables."""
 
 import math
 import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -14,6 +15,9 @@ from typing import Any, NamedTuple, TypeVar
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 BDIS = [sys.executable, "-m", "bdis_cli"]
+GAIN_CAP = 100.0  # so that a few nearly exact results do not decide a mean gain
+ROUNDING = 1e-16  # the least relative error that is reported
+_FIRST_FRESH_SEED = 1000
 
 
 class Job(NamedTuple):
@@ -24,14 +28,18 @@ class Job(NamedTuple):
 
 def run_job(command: Sequence[object]) -> Job:
     """From the start of a process to its exit."""
-    started = time.perf_counter()
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    process = subprocess.Popen(list(map(str, command)), text=True, **pipes)  # type: ignore[call-overload]
-    output = process.stdout.read()
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{command} failed")
-    return Job(time.perf_counter() - started, usage.ru_maxrss / 1024, output)
+    with tempfile.TemporaryFile("w+") as messages:
+        started = time.perf_counter()
+        with subprocess.Popen(
+            list(map(str, command)), text=True, stdout=subprocess.PIPE, stderr=messages
+        ) as process:
+            output = "".join(process.stdout or ())
+            _, status, usage = os.wait4(process.pid, 0)  # `wait` does not give the peak memory
+            seconds = time.perf_counter() - started
+        if status:
+            messages.seek(0)
+            raise RuntimeError(f"{command} failed:\n{messages.read()}")
+    return Job(seconds, usage.ru_maxrss / 1024, output)
 
 
 def best_times(work: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
@@ -54,9 +62,15 @@ def one_core_each() -> None:
 
 
 def in_parallel(function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+    """Workers are forked, so they inherit the imports and any references already computed."""
     one_core_each()
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+    with ProcessPoolExecutor(mp_context=get_context("fork")) as pool:
         return list(pool.map(function, items))
+
+
+def fresh_seeds(count: int) -> range:
+    """None that the method was developed with."""
+    return range(_FIRST_FRESH_SEED, _FIRST_FRESH_SEED + count)
 
 
 def rmse(estimates: Iterable[Any], exact: float) -> float:

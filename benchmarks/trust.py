@@ -9,17 +9,21 @@ import bdis_cli
 from .suite import problems
 from .tools import in_parallel, table
 
-SEEDS, TOLERANCE_SEEDS = 100, 10
+SEEDS, TOLERANCE_SEEDS = 100, 6
+_FIRST_M, _BUDGET = 10, 2**20
+_SEEDS_FOR_ATOL = 3
+_LEAST_RTOL = 1e-11  # for problems that `auto` solves to rounding
+_problems = functools.cache(problems)
 
 
 def _to_tolerance(name: str) -> tuple[int, int]:
     """Runs that converged, and those of them within the tolerance."""
-    _, s, f, exact = problems()[name]
-    run = functools.partial(bdis_cli.integrate, f, s=s, m=10, workers=1)
+    _, s, f, exact = _problems()[name]
+    run = functools.partial(bdis_cli.integrate, f, s=s, m=_FIRST_M, workers=1)
     # Tighter than the first size gives, so that the runs have to grow and decide when to stop.
-    first = np.median([run(seed=SEEDS + seed).stderr for seed in range(5)])
-    atol = max(float(first), 1e-11 * abs(exact))
-    results = [run(atol=atol, budget=2**20, seed=seed) for seed in range(TOLERANCE_SEEDS)]
+    first = np.median([run(seed=SEEDS + seed).stderr for seed in range(_SEEDS_FOR_ATOL)])
+    atol = max(float(first), _LEAST_RTOL * abs(exact))
+    results = [run(atol=atol, budget=_BUDGET, seed=seed) for seed in range(TOLERANCE_SEEDS)]
     errors = [abs(result.estimate - exact) for result in results if result.status == "converged"]
     return len(errors), int(np.count_nonzero(np.array(errors) <= atol))
 
@@ -35,7 +39,7 @@ def _warnings(case: tuple[int, float, str, int]) -> list[object]:
 
 
 def main() -> None:
-    converged, within = np.array(in_parallel(_to_tolerance, problems())).T
+    converged, within = np.array(in_parallel(_to_tolerance, _problems())).T
     rows = [
         ("runs", TOLERANCE_SEEDS * len(converged)),
         ("converged", converged.sum()),

@@ -47,6 +47,11 @@ class Method:
         return self.frame.moves or self.radial or bool(self.dither)
 
     @property
+    def is_aimed(self) -> bool:
+        """Whether its proposal is other than the measure."""
+        return any(part.recentres for part in self.frame.parts)
+
+    @property
     def group(self) -> int:
         """The fewest points that are worth computing together."""
         along = self.lines or self.preintegration

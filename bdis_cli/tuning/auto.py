@@ -116,6 +116,11 @@ def _best_method(
         return setup.profiled(pilot, landscape.survey, fixed.leading)
 
     plain, *others = setups(landscape, given, fixed.leading, pilot)
+    is_mapped = (
+        landscape.is_covered and landscape.regions and not (landscape.modes or fixed.leading)
+    )
+    if is_mapped and others and pilot.left < 2 * pilot.trial_size:  # too little for a contest
+        return race.untried(others[0].candidate())  # the frames on the regions
     plain = profiled(plain)
     # Undamped, so that damping has to earn its place.
     results = [(min(race.enter(plain.candidate(UNDAMPED)), race.enter(plain.candidate())), plain)]

@@ -8,6 +8,8 @@ LARGEST_PILOT, POINTS_PER_PILOT_POINT = 2**16, 3
 FEWEST_EVALUATIONS = 16  # below this there is no pilot
 # Allowances up to which a trial is too short to be believed.
 TOO_SMALL_TO_RACE, TOO_SMALL_TO_JUDGE_A_FIT, TOO_SMALL_TO_JUDGE_DAMPING = 100, 256, 512
+TOO_SMALL_TO_HALVE_THE_RUN = 512  # up to this, no search for regions is worth half of the points
+TOO_SMALL_TO_WEIGH_RARE_MASS = 2048  # and up to this, a survey's hits show places but not masses
 SMALL_PILOT = 8192  # up to this, the first round takes a larger share
 _SLOW_MODEL_ALLOWANCE, _SLOW_MODEL_NUMBERS = 1500, 2**16  # the most evaluations, and those times s
 
@@ -20,7 +22,7 @@ ROUND = 1 / 64  # widened, or aimed at the mass
 ROUND_WITH_FEW_HITS = 1 / 32
 ROUND_WITH_NO_HITS = 1 / 16
 JUMPS = 0.16
-MODES = 0.3
+MODES = 0.3  # or tilts
 FOR_FURTHER_MODES = 1 / 4  # rounds where they may be
 VALLEYS = 1 / 16  # to test those points
 FRUITLESS_CLIMBS = 1 / 16  # since the last new mode
@@ -37,6 +39,8 @@ MOST_FOR_ONE_STEP = 1 / 2  # a step that cannot work with less may take this muc
 LARGEST_RESERVE = 2**16
 TEMPERING_ROUNDS = 11.5  # at least; the size of a round is a power of two
 TEMPERING_BEFORE_A_PROFILE, PROFILE = 0.4, 0.5  # of what tempering may use
+# Times the allowance. Derived: 10 of a budget's 15 replicates are left, for 0.82 of its accuracy.
+MOST_AT_A_VENTURE = 1.45
 KEPT_FOR_THE_RACE = 1 / 5  # of the allowance
 
 # The pilot of an event with a margin may use both. These are shares of the allowance,

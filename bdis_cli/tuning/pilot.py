@@ -80,15 +80,33 @@ class Pilot:
     def left(self) -> int:
         return max(self._limit - self.spent, 0)
 
+    @property
+    def kept_for_the_race(self) -> int:
+        return int(self.allowance * budget.KEPT_FOR_THE_RACE)
+
+    @property
+    def can_weigh_rare_mass(self) -> bool:
+        return self.allowance > budget.TOO_SMALL_TO_WEIGH_RARE_MASS
+
     @contextlib.contextmanager
     def drawing_on_the_reserve(self) -> Iterator[int]:
         """Gives the evaluations that may be used inside. The race keeps its share."""
         before = self.spent
         self._limit += self._reserve
-        kept = int(self.allowance * budget.KEPT_FOR_THE_RACE)
+        kept = self.kept_for_the_race
         yield self.left - kept
         unused = min(max(self._reserve - (self.spent - before), 0), max(self.left - kept, 0))
         self._limit, self._reserve = self._limit - unused, unused
+
+    @property
+    def at_a_venture(self) -> int:
+        """What a search that may find nothing can still use, at a bearable cost to the run."""
+        return int(budget.MOST_AT_A_VENTURE * self.allowance) - self.spent
+
+    def cut_its_losses(self) -> None:
+        """After such a search. If it went further, the race may as well have its share."""
+        if self.at_a_venture >= 0:
+            self._limit, self._reserve = self.spent + min(self.left, self.at_a_venture), 0
 
     def extend(self, evaluations: int) -> None:
         self._limit += evaluations

@@ -1,10 +1,11 @@
 """Find where the integrand jumps, and which way those surfaces face. Gradients see none of it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Mask
+from ...arrays import Floats, Indices, Mask
 from .. import budget
 from ..pilot import Pilot
 from .survey import Survey
@@ -21,7 +22,8 @@ _FEWEST_PAIRS, _MOST_PAIRS, _ROOM_PER_PAIR = 4, 96, 96
 _PARTNERS = 8  # tried for each start, to find the most unlike value
 _IN_PLANE = 3e-3
 _MOST_FACES = 48
-_FEWEST_OFFSET_HALVINGS, _FACES_EXPECTED = 7, 4
+_FEWEST_OFFSET_HALVINGS, _FACES_EXPECTED = 4, 3
+_HOPE = 0.25  # of the faces foreseen, the share that must be affordable: the first few gain most
 _JUST_SHORT = 0.25  # standard deviations before a face, where its frame still reaches well
 
 
@@ -32,6 +34,10 @@ class Face(NamedTuple):
     normal: Floats  # towards the larger values
     jump: float  # over the integrand's size at the point
     crossings: int  # of those found, how many lie in the plane
+
+    @property
+    def is_along_an_axis(self) -> bool:
+        return int(np.count_nonzero(self.normal)) == 1
 
     @property
     def distance(self) -> float:
@@ -70,9 +76,13 @@ def find_faces(pilot: Pilot, survey: Survey) -> list[Face]:
     )
     if survey.is_rare and (faces or not survey.is_graded):
         with pilot.drawing_on_the_reserve() as room:
+            if pilot.allowance <= budget.TOO_SMALL_TO_HALVE_THE_RUN:
+                room = min(room, pilot.at_a_venture)
             faces = _covering_every_hit(pilot, survey, faces, pilot.spent + room)
+        if len(uncovered(survey, faces)):
+            pilot.cut_its_losses()
     # A net's cells end where a coordinate is 0, so a jump there costs nothing.
-    are_free = (np.count_nonzero(f.normal) == 1 and abs(f.distance) < _AT_ZERO for f in faces)
+    are_free = (f.is_along_an_axis and abs(f.distance) < _AT_ZERO for f in faces)
     return [] if all(are_free) else faces
 
 
@@ -107,22 +117,36 @@ def _covering_every_hit(pilot: Pilot, survey: Survey, faces: list[Face], stop: i
     In many dimensions a hit's weight says little of its region's mass, so every hit counts.
     """
     faces, values = [*faces], survey.normalised(survey.values)
-    hits, misses = survey.hits, np.flatnonzero(survey.log_sizes == -np.inf)
-    lengths = np.linalg.norm(survey.z, axis=0)
-    hits, inside = hits[np.argsort(lengths[hits])], misses[[lengths[misses].argmin()]]
-    while len(faces) < _MOST_FACES:
-        for face in faces:
-            hits = hits[face.normal @ survey.z[:, hits] < face.distance - _JUST_SHORT]
+    misses = np.flatnonzero(survey.log_sizes == -np.inf)
+    inside = misses[[np.linalg.norm(survey.z[:, misses], axis=0).argmin()]]
+    while len(faces) < _MOST_FACES and len(hits := uncovered(survey, faces)):
         # Coarser normals when the room is short, since each region needs one.
         halvings = min((stop - pilot.spent) // (_FACES_EXPECTED * pilot.s), _OFFSET_HALVINGS)
         halvings = max(halvings, _FEWEST_OFFSET_HALVINGS)
         depth = halvings + _FIRST_HALVINGS
-        if not len(hits) or pilot.spent + depth + halvings * pilot.s > stop:
+        cost = depth + halvings * pilot.s
+        room, needed = stop - pilot.spent, _further_faces(survey, len(faces), len(hits))
+        if not (survey.is_seldom_hit and _HOPE * needed * cost <= room):
+            room = min(room, pilot.at_a_venture - pilot.kept_for_the_race)
+        if cost > room:
             break
-        nearest, hits = hits[:1], hits[1:]
-        pair = _Brackets(*(array[:, k] for array in (survey.z, values) for k in (nearest, inside)))
+        pair = _Brackets(*(array[:, k] for array in (survey.z, values) for k in (hits[:1], inside)))
         faces.append(_face_at(pilot, survey, _narrowed(pilot, survey, pair, depth), halvings))
     return faces
+
+
+def _further_faces(survey: Survey, found: int, waiting: int) -> float:
+    """To leave half a hit, if each face covers the same share of those that are waiting."""
+    decay = math.log(len(survey.hits) / waiting)
+    return found * math.log(2 * waiting) / decay if decay else math.inf
+
+
+def uncovered(survey: Survey, faces: list[Face]) -> Indices:
+    """The hits that lie beyond no face, the nearest first."""
+    hits = survey.hits
+    for face in faces:
+        hits = hits[face.normal @ survey.z[:, hits] < face.distance - _JUST_SHORT]
+    return hits[np.argsort(np.linalg.norm(survey.z[:, hits], axis=0))]
 
 
 def _face_at(pilot: Pilot, survey: Survey, crossing: _Brackets, halvings: int) -> Face:

@@ -11,12 +11,13 @@ from .. import budget
 from ..pilot import Pilot
 from . import paths, proposals
 from .gradients import Gradients, measure_gradients
-from .jumps import Face, find_faces
-from .modes import find_modes
+from .jumps import Face, find_faces, uncovered
+from .modes import find_modes, laplace_cost
 from .proposals import Part
 from .regions import at_design_points
 from .scales import find_unit
 from .survey import Survey
+from .tilts import find_tilts
 
 # All fitted.
 _ENOUGH_HITS = 32
@@ -27,6 +28,7 @@ _SEARCHING_A_PLAIN_INTEGRAL = (0.5, 4.0, 1.0, 0.2, 6.0, 30.0, 0.03, 1.5, 0.7, 10
 _REPEATED_ROUNDS = 4
 _CROSS_ENTROPY_ROUNDS = 3
 _ENOUGH_EFFECTIVE = 1 / 200  # of the pilot's allowance
+_SEVERAL, _HITS_PER_REGION = 3, 8
 _FEWEST_GRADIENTS = 3  # for directions to be read from them
 
 
@@ -37,6 +39,8 @@ class Landscape:
     modes: list[Part]
     is_peaked: bool = False  # the mass is in a small part of the measure's
     blind_hits: int = 0  # points with f other than 0, found before any round was aimed
+    covered_share: float = 0.0  # of those, in a rare f's regions
+    tilts: tuple[Part, ...] = ()  # towards a rare payoff
     gradients: Gradients | None = None
     log_jumps: Floats | None = None  # of each face, over the integrand's mean size
 
@@ -92,11 +96,21 @@ class Landscape:
 
     @property
     def is_a_rare_event(self) -> bool:
-        return self.survey.is_rare and (bool(self.faces) or not self.survey.is_graded)
+        return self.survey.is_rare and (bool(self.faces or self.tilts) or not self.survey.is_graded)
+
+    @property
+    def is_covered(self) -> bool:
+        return self.covered_share == 1
+
+    @property
+    def may_have_further_regions(self) -> bool:
+        """Several were found from a few hits each, so that another may have had none."""
+        count = len(self.regions)
+        return self.is_covered and count >= _SEVERAL and self.blind_hits < _HITS_PER_REGION * count
 
     @functools.cached_property
     def regions(self) -> list[Part]:
-        return at_design_points(self.faces, self.axes(Frame()))
+        return [*self.tilts] or at_design_points(self.faces, self.axes(Frame()))
 
 
 def first_look(pilot: Pilot, may_move: bool) -> Survey:
@@ -118,8 +132,12 @@ def explore(pilot: Pilot, survey: Survey) -> Landscape:
         return Landscape(survey, [], [])
     faces = find_faces(pilot, survey)
     peaked = (concentrated or pilot.measure.is_flat) and survey.is_graded
+    tilts = find_tilts(pilot, survey) if not faces and _suits_tilts(pilot, survey) else []
+    peaked &= not tilts
     modes = find_modes(pilot, survey) if peaked else []
-    landscape = Landscape(survey, faces, modes, peaked, len(survey.hits))
+    waiting = 0 if tilts else len(uncovered(survey, faces))
+    covered = survey.is_rare * (1 - waiting / max(len(survey.hits), 1))
+    landscape = Landscape(survey, faces, modes, peaked, len(survey.hits), covered, tuple(tilts))
     _look_closer(pilot, landscape)
     if faces and pilot.left >= len(faces):  # only now is the mean size known well
         sizes = survey.size_of(pilot.evaluate(np.array([face.point for face in faces]).T))
@@ -128,6 +146,11 @@ def explore(pilot: Pilot, survey: Survey) -> Landscape:
         return landscape
     local = landscape.modes[0].frame if landscape.modes else Frame()
     return replace(landscape, gradients=measure_gradients(pilot, survey, local))
+
+
+def _suits_tilts(pilot: Pilot, survey: Survey) -> bool:
+    is_a_payoff = survey.is_rare and survey.is_graded and not pilot.measure.is_flat
+    return is_a_payoff and laplace_cost(pilot.s) > budget.MODES * pilot.allowance
 
 
 def _look_further(pilot: Pilot, survey: Survey) -> None:

@@ -44,10 +44,15 @@ class _SearchOverError(Exception):
     """The budget ran out, or the climb reached a mode that is known."""
 
 
+def laplace_cost(s: int) -> int:
+    """The evaluations for one climb and its curvature."""
+    return (s + _USUAL_STEPS) * (s + 1)
+
+
 def find_modes(pilot: Pilot, survey: Survey) -> list[Part]:
     """A normal frame on each mode that is found, the heaviest first."""
     s = pilot.s
-    stop = pilot.spent + pilot.share(budget.MODES, needs=(s + _USUAL_STEPS) * (s + 1))
+    stop = pilot.spent + pilot.share(budget.MODES, needs=laplace_cost(s))
 
     def log_density(z: Floats, power: float = 1.0) -> Floats:
         if pilot.spent + z.shape[1] > stop:

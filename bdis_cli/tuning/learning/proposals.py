@@ -1,5 +1,6 @@
 """Frames worth a trial, from what the pilot has learnt."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -165,3 +166,9 @@ def mixture_of(parts: Sequence[tuple[Bijection, float]], fewest: int = 1) -> Pro
     return Mixture(
         tuple(frame for (frame, _), count in zip(parts, turns, strict=True) for _ in range(count))
     )
+
+
+def defensive_mixture_of(parts: Sequence[Part]) -> Proposal:
+    """With the measure itself as its heaviest part, so that no region's weights are unbounded."""
+    heaviest = max(part.log_mass for part in parts) + math.log(2)
+    return mixture_of([*parts, Part(Frame(), heaviest)])

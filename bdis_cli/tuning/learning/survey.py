@@ -14,6 +14,8 @@ _ROUNDING_UP = 1.1  # a round may exceed its share by this much to be a whole ne
 _LARGEST_LOG = 150.0  # keeps squares and sums of normalised values finite
 _MOST_LEVELS = 100  # a function with more distinct values is taken to have slopes
 _RARE = 1 / 4  # f is rare if it differs from 0 at less than this share of the first round
+_SELDOM = 1 / 25  # fitted, and likewise
+_FADING = 20.0  # fitted: the interquartile range of the log sizes at the hits
 
 
 class Survey:
@@ -73,7 +75,27 @@ class Survey:
     @property
     def is_rare(self) -> bool:
         """Whether f is 0 on most of the measure."""
-        return bool(np.mean(self.log_sizes[self.plain] > -np.inf) < _RARE)
+        return self._hit_rate < _RARE
+
+    @property
+    def is_seldom_hit(self) -> bool:
+        """So rare that the first round says little of it, and that aiming at it may gain much."""
+        return self._hit_rate < _SELDOM
+
+    @property
+    def fades_to_zero(self) -> bool:
+        """Whether its zeros are only a peak's underflow, and not the far side of an edge."""
+        lower, upper = np.quantile(self.log_sizes[self.hits], [0.25, 0.75])
+        return bool(upper - lower > _FADING)
+
+    @property
+    def has_zeros(self) -> bool:
+        """Whether f, less its baseline, is 0 on a part of the measure."""
+        return self._hit_rate < 1
+
+    @property
+    def _hit_rate(self) -> float:
+        return float(np.mean(self.log_sizes[self.plain] > -np.inf))
 
     @property
     def is_constant(self) -> bool:

@@ -122,12 +122,19 @@ def measure_tails(
     count = min(s, room // (lines * len(_NODES)))
     logs = log_sizes(anchors[:, :lines], order[:count], _NODES).reshape(-1, len(_NODES))
     logs = np.maximum(logs - np.maximum(logs.max(axis=1, keepdims=True), _NO_HEIGHT), _LOWEST)
-    fine = np.array([np.interp(_GRID, _NODES, line) for line in logs])
+    fine = np.array([_interpolated(line) for line in logs])
     relative = np.exp(fine - log_sum(fine + np.log(_MASS))[:, None])
     profiles = np.sort(relative.reshape(count, lines, len(_GRID)), axis=1)[:, lines // 2]
     if excess[order[count:]].any():
         profiles = np.vstack([profiles, _shaped_like(profiles[0], excess[order[count:]])])
     return Tails(profiles), order
+
+
+def _interpolated(logs: Floats) -> Floats:
+    """On _GRID. Next to a zero f is taken as linear, or its mean would be far too low."""
+    beside_a_zero = np.interp(_GRID, _NODES, logs == _LOWEST) > 0
+    linear = np.log(np.interp(_GRID, _NODES, np.exp(logs)))
+    return np.where(beside_a_zero, linear, np.interp(_GRID, _NODES, logs))
 
 
 def _shaped_like(profile: Floats, excess: Floats) -> Floats:

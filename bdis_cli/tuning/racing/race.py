@@ -10,6 +10,8 @@ from ...sampling.method import Method
 from .. import budget
 from ..learning.landscape import Landscape
 from ..pilot import Pilot
+from .reach import regions_out_of_reach
+from .spectrum import SMALLEST_BLOCK
 from .trial import SETTLED, Candidate, Trial, with_doubts
 from .widening import is_resolvable, may_be_widened, widest_worthwhile
 
@@ -39,7 +41,9 @@ class Race:
 
     def untried(self, candidate: Candidate) -> Method:
         """For a pilot too small to hold a contest."""
-        return with_doubts(self._method_of(candidate), candidate.unseen)
+        method = self._method_of(candidate)
+        regions = regions_out_of_reach(self._landscape, method) if method.is_aimed else 0.0
+        return with_doubts(method, candidate.unseen + regions)
 
     def _method_of(self, candidate: Candidate) -> Method:
         return replace(candidate.method, points=self._points or candidate.method.points)
@@ -48,11 +52,12 @@ class Race:
         """Its predicted error; infinite if it gets no trial."""
         method = self._method_of(candidate)
         if (key := method.key()) not in self._trials:
-            if not self._can_pay_for_a_trial() or self._is_settled():
+            size = max(self._pilot.trial_size, SMALLEST_BLOCK * len(method.frame.parts))
+            if not self._can_pay_for_a_trial(size) or self._is_settled():
                 return math.inf
             if (trial := Trial(self._pilot, self._landscape, method)).fails:
                 return math.inf
-            trial.extend(self._pilot.trial_size)
+            trial.extend(size)
             self._trials[key] = trial
         trial = self._trials[key]
         trial.tail_variance = max(trial.tail_variance, candidate.tail_variance)
@@ -74,16 +79,18 @@ class Race:
     def defend(self) -> None:
         """If the leader leaves out mass, enter it mixed with the measure: a defensive mixture."""
         leader = min(self._trials.values(), key=lambda trial: trial.error, default=None)
-        if leader is None or leader.method.radial or not leader.leaves_out_mass:
+        if not (leader and leader.method.is_aimed and leader.leaves_out_mass):
             return
         method, parts = leader.method, leader.method.frame.parts
-        if method.transport.uses_quantile and _NETS_PER_DEFENDER * len(parts) <= MIXTURE_SIZES[-1]:
+        is_small = _NETS_PER_DEFENDER * len(parts) <= MIXTURE_SIZES[-1]
+        if is_small and method.transport.uses_quantile and not method.radial:
             mixture = Mixture((*parts * (_NETS_PER_DEFENDER - 1), *(Frame(),) * len(parts)))
             self.enter(Candidate(replace(method, frame=mixture, points="sobol")))
 
     def finish(self, may_widen: bool = False) -> Method | None:
         """Run the leaders on four times the points, and return the best. None without a contest."""
         size = self._pilot.trial_size
+        self._lend_the_tails()
         ranked = sorted(self._trials.values(), key=lambda trial: trial.error)
         cut_short = len(ranked) == 1 and self._pilot.left < size
         if not ranked or cut_short or ranked[0].error == math.inf:
@@ -98,8 +105,8 @@ class Race:
         extended = []
         for trial in finalists:
             if self._pilot.left >= _FINAL_COST * size:  # repeated calls may have used it up
-                trial.extend(size)
-                trial.extend(2 * size)
+                while trial.size < (1 + _FINAL_COST) * size:
+                    trial.extend(trial.size)
                 extended.append(trial)
         winner = min(extended, key=lambda trial: trial.error)
         if may_widen:
@@ -123,6 +130,15 @@ class Race:
                 rival = min(rival, error, winner.error)
         return with_a_polynomial(self._pilot, best.chosen()) if best else None
 
+    def _lend_the_tails(self) -> None:
+        """A mere rotation leaves the plain method's tails, though nobody has measured its own."""
+        trials = [*self._trials.values()]
+        for trial in trials[1:]:
+            method, is_known = trial.method, trial.tail_variance or trial.unseen_tails.any()
+            if not (is_known or method.radial or method.transport.has_weight or method.is_aimed):
+                trial.tail_variance = trials[0].tail_variance
+                trial.unseen_tails = trials[0].unseen_tails
+
     def _won_by(self, trial: Trial) -> Method:
         self._winner = trial
         return trial.chosen()
@@ -137,12 +153,12 @@ class Race:
         chosen += [t for t in slow if t.error < _WITHIN_A_SLOW_STARTERS_REACH * best]
         return sorted(chosen, key=lambda trial: trial.error)
 
-    def _can_pay_for_a_trial(self) -> bool:
+    def _can_pay_for_a_trial(self, size: int) -> bool:
         pilot = self._pilot
         final = min(
             _FINAL_COST * pilot.trial_size * _FINALISTS, budget.FINAL_TRIALS * pilot.allowance
         )
-        return pilot.left - pilot.trial_size >= final * (len(self._trials) > _TRIALS_BEFORE_A_FINAL)
+        return pilot.left - size >= final * (len(self._trials) > _TRIALS_BEFORE_A_FINAL)
 
     def _is_settled(self) -> bool:
         errors = [trial.error for trial in self._trials.values()]

@@ -1,5 +1,6 @@
 """A frame with its coordinates ranked, and the methods that can be built on it."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -27,6 +28,9 @@ _LARGEST_MOBIUS = 8  # dimension
 _SMALLEST_THETA = 1e-9
 _ROOM_FOR_ONE_MORE = 2048  # points in a replicate; a smaller run's race reaches few variations
 _OPENING_WIDENING = 0.25  # a little tames a recentring's tails
+# Limits on the sum of the thetas, up to this many points in a replicate. So few integrate the
+# weights badly, and where f has a kink no polynomial takes their variance off.
+_SMALL_RUN, _MOST_DAMPING, _MOST_DAMPING_OF_A_KINK = 256, 0.6, 0.03
 _NARROWER = 0.8  # a spread below this is worth a proposal narrower than the measure
 
 
@@ -70,6 +74,7 @@ class Setup:
     may_widen: bool
     may_have_power_tails: bool
     final_size: int
+    most_damping: float = math.inf  # the sum of the thetas
     tails: Tails = field(default_factory=Tails)
 
     @property
@@ -93,6 +98,7 @@ class Setup:
             frame = proposals.widened(self.frame, factors)
         least = variation.theta * relative**variation.power * (relative > variation.least)
         theta = np.clip(variation.reach * self.tails.large_share(widths), least, _LARGEST_THETA)
+        theta *= min(self.most_damping / (theta.sum() or 1.0), 1.0)
         p = base.transport.settings().get("p", 1.0)
         damping = Damping(np.where(theta > _SMALLEST_THETA, theta, 0.0), p)
         method = replace(base, transport=damping, points=variation.points, frame=frame)
@@ -101,7 +107,8 @@ class Setup:
 
     def profiled(self, pilot: Pilot, survey: Survey, leading: int) -> "Setup":
         """With its tails measured. Coordinates that grow move up, behind the user's `leading`."""
-        if self.frame is None:
+        # A rare payoff's tail is its whole mass, and a small pilot needs its points for the race.
+        if self.frame is None or (survey.is_rare and not pilot.can_weigh_rare_mass):
             return self
         natural = np.arange(pilot.s)
         before = natural if self.base.order is None else self.base.order
@@ -140,6 +147,9 @@ def setups(landscape: Landscape, given: Method, leading: int, pilot: Pilot) -> I
     # A step that every replicate crosses at the same place gives them all the same error.
     given = replace(given, dither=given.dither or DITHER * bool(landscape.faces))
 
+    most_damping = _MOST_DAMPING_OF_A_KINK if landscape.survey.has_zeros else _MOST_DAMPING
+    most_damping = most_damping if pilot.final_size <= _SMALL_RUN else math.inf
+
     def on(frame: Proposal, radial: bool = False) -> Setup:
         is_own = frame is given.frame
         if radial or (affine := frame.affine) is None:
@@ -162,7 +172,7 @@ def setups(landscape: Landscape, given: Method, leading: int, pilot: Pilot) -> I
         on_a_mode = any(frame is mode.frame for mode in landscape.modes) and not radial
         power_tails = pilot.measure.is_flat or (on_a_mode and s <= _LARGEST_MOBIUS)
         may_widen = is_free and not radial and frame.affine is not None
-        return Setup(method, importances, may_widen, power_tails, pilot.final_size)
+        return Setup(method, importances, may_widen, power_tails, pilot.final_size, most_damping)
 
     yield on(given.frame, given.radial)
     if is_free:
@@ -190,9 +200,11 @@ def _led_by(first: Indices, order: Indices) -> Indices:
 def _frames(landscape: Landscape) -> Iterator[Proposal]:
     survey, modes, regions = landscape.survey, landscape.modes, landscape.regions
     for parts in filter(None, (modes, regions)):
-        yield proposals.mixture_of(parts)
+        is_thin = parts is regions and landscape.may_have_further_regions
+        mixed = proposals.defensive_mixture_of if is_thin else proposals.mixture_of
+        yield mixed(parts)
         if len(parts) > 1:
-            yield proposals.mixture_of(proposals.refitted(survey, parts))
+            yield mixed(proposals.refitted(survey, parts))
     if len(modes) == 1:
         base = modes[0].frame
         yield proposals.overdispersed(base, len(survey.z))

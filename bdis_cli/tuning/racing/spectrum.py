@@ -13,7 +13,7 @@ import numpy as np
 from ...arrays import Floats
 from ...sampling.pointsets.spectra import Spectrum
 
-_SMALLEST_BLOCK = 8
+SMALLEST_BLOCK = 8
 _COARSER = 4  # the rate is read from blocks this many times smaller
 _KEPT = 0.75  # of the coefficients, the smallest; the largest are the integrand's own
 # Fitted. A good point set keeps the mean's aliases below the typical ones.
@@ -26,7 +26,7 @@ def predicted_variance(terms: Floats, nets: int, spectrum: Spectrum, final: int)
     """Of the mean of `final` terms, from (outputs, n) of them in which several nets take turns."""
     outputs, n = terms.shape
     block = n // nets
-    if block < _SMALLEST_BLOCK:
+    if block < SMALLEST_BLOCK:
         return math.inf
     by_net = terms.reshape(outputs, block, nets).swapaxes(1, 2).reshape(-1, block) / nets
     fine, coarse = (np.sum(_typical(by_net, k, spectrum) ** 2) for k in (block, block // _COARSER))

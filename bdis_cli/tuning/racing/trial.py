@@ -8,10 +8,10 @@ import numpy as np
 from ...arrays import Floats
 from ...engine.units import NEGLIGIBLE_WEIGHT
 from ...sampling.method import UNSEEN_SIZES, Method
-from ...sampling.normal import normal_log_density
 from ...sampling.pointsets import POINT_SETS
 from ..learning.landscape import Landscape
 from ..pilot import Pilot
+from .reach import neglect_of_hits, regions_out_of_reach
 from .spectrum import predicted_variance
 from .weights import rough_log_weights
 
@@ -28,7 +28,6 @@ STEP_ERROR = 6**-0.5  # derived: the RMS miscount, in points, of a step at a ran
 _BIAS_PENALTY = 5.0  # a bias does not show in the error bar, so it is worse than noise of its size
 _OUT_OF_REACH = 100.0  # a term that needs this many times the final n to be drawn once
 _USUAL_REPLICATES = 16
-_ENOUGH_BLIND_HITS = 8
 _UNSEEN = 3.0  # a term above this times the trial's largest counts as one that it missed
 # The log weights at which a failure of f would stop the run: the weights are rough, hence the
 # margin below, and a larger one means that the point is drawn too seldom for one to turn up.
@@ -36,6 +35,7 @@ _FATAL_WEIGHTS = math.log(NEGLIGIBLE_WEIGHT) - 5, -2.0
 _HANDICAP = 1.25  # for each departure from the plain method, in a trial of _FULL_TRIAL points
 _FULL_TRIAL = 1024
 _FOR_A_ROTATION = 1.2  # more, since a kink that is turned off the axes converges more slowly later
+_FOR_TURNING_A_STEP = 2.0  # more again: along an axis a net resolves a step almost exactly
 _HANDICAP_GROWTH = 0.3  # the power of the shortfall in points by which the handicap's log grows
 _FAR_OUT, _AXES_PROBED = np.array([-1e8, -1e3, 1e3, 1e8]), 6
 _POINTS_PER_HIT = 8  # a trial with few hits knows no more than one of this many points for each
@@ -64,7 +64,8 @@ class Trial:
         self._seen = self._missed = self._bias = self.tail_variance = 0.0
         self.unseen_tails: Floats = np.zeros(len(UNSEEN_SIZES))
         self._surveyed: Floats | None = None  # its log weights at the survey's hits
-        self._unseen_regions = self._regions_out_of_reach()
+        self._unseen_regions = regions_out_of_reach(landscape, method)
+        self._neglect = 0 if pilot.can_weigh_rare_mass else neglect_of_hits(landscape, method)
         logs = rough_log_weights(method, pilot.failures)
         self.fails = bool(((logs > _FATAL_WEIGHTS[0]) & (logs < _FATAL_WEIGHTS[1])).any())
         if pilot.measure.is_flat and not method.transport.uses_quantile:
@@ -91,8 +92,8 @@ class Trial:
         unseen = max(self._missed, self.tail_variance) / self._pilot.final_size
         size = self._pilot.final_size * _USUAL_REPLICATES
         error = math.sqrt(seen + unseen + (_BIAS_PENALTY * self._bias) ** 2) + ROUNDING
-        if self._unseen_regions[np.searchsorted(UNSEEN_SIZES, size, side="right") - 1]:
-            error /= ROUNDING  # behind every method that reaches them all
+        misses = self._unseen_regions[np.searchsorted(UNSEEN_SIZES, size, side="right") - 1]
+        error /= ROUNDING ** max(misses, self._neglect)  # behind every method that reaches more
         cost = self._evaluations / self._terms.shape[1]  # errors fall about like 1 / n
         return math.inf if self.fails or math.isnan(error) else error * cost * self._handicap()
 
@@ -177,30 +178,16 @@ class Trial:
         logs = np.clip(survey.log_sizes[hits] + self._surveyed, -_LARGEST_LOG, _LARGEST_LOG)
         return np.exp(logs), survey.mass[hits], float(np.abs(seen).max())
 
-    def _regions_out_of_reach(self) -> Floats:
-        """For each of UNSEEN_SIZES, 1 if a rare event may have a region that the method misses.
-
-        Either it passes by a point of the event that was seen, or too few were seen to tell.
-        """
-        landscape, survey = self._landscape, self._landscape.survey
-        if not landscape.is_a_rare_event:
-            return np.zeros(len(UNSEEN_SIZES))
-        z = survey.z[:, survey.hits]
-        if landscape.blind_hits < _ENOUGH_BLIND_HITS:  # so a region may be any way that far out
-            z = np.hstack([z, -z])
-        logs = normal_log_density(z) - self.method.frame.log_density(z)
-        logs += np.median(survey.log_sizes[survey.hits])
-        return np.where(logs.max() > np.log(UNSEEN_SIZES), 1.0, 0.0)
-
     def _handicap(self) -> float:
         """A departure from the plain method must win by more than the noise of the trial."""
-        method = self.method
+        method, faces = self.method, self._landscape.faces
         departures = (method.frame.moves or method.radial) + self.spectrum.starts_slowly
-        if self._landscape.faces and method.transport.uses_quantile:
+        if faces and method.transport.uses_quantile:
             departures += method.transport.has_weight
-        evidence = min(self._terms.shape[1], _POINTS_PER_HIT * (self._hits + 1))
+        evidence = min(self.size, _POINTS_PER_HIT * (self._hits + 1))
         noise = _HANDICAP ** (departures * max(_FULL_TRIAL / evidence, 1) ** _HANDICAP_GROWTH)
         affine = method.frame.affine
-        return float(
-            noise * _FOR_A_ROTATION ** (affine is not None and affine.rotation is not None)
-        )
+        if affine is None or affine.rotation is None:
+            return float(noise)
+        turns_a_step = affine.shift is None and faces and all(f.is_along_an_axis for f in faces)
+        return float(noise * _FOR_A_ROTATION * (_FOR_TURNING_A_STEP if turns_a_step else 1))

@@ -11,6 +11,8 @@ from bdis_cli.arrays import Floats
 from bdis_cli.inputs.integrands.catalogue import find_builtin
 from bdis_cli.inputs.integrands.pyfile import PythonFile
 
+from .events import rotation
+
 
 class Problem(NamedTuple):
     kind: str
@@ -21,10 +23,6 @@ class Problem(NamedTuple):
 
 def builtin(name: str) -> Any:
     return PythonFile(find_builtin(name, (".py",)), import_siblings=False).module
-
-
-def _rotation(s: int) -> Floats:
-    return np.linalg.qr(np.random.default_rng(s).standard_normal((s, s)))[0]
 
 
 def _product(
@@ -50,7 +48,7 @@ def _expectation(f: Callable[[float], float], law: Any = stats.norm) -> float:
 
 def _bumps(s: int, centres: list[Floats], widths: Floats) -> Problem:
     """A likelihood that is a sum of Gaussian peaks, with axes that are not the coordinates'."""
-    turn = _rotation(s)
+    turn = rotation(s)
 
     def f(x: Floats) -> Any:
         return sum(np.exp(-0.5 * np.sum(((x @ turn - c) / widths) ** 2, axis=1)) for c in centres)
@@ -62,7 +60,7 @@ def _bumps(s: int, centres: list[Floats], widths: Floats) -> Problem:
 
 def _student_peak(s: int) -> Problem:
     """A likelihood whose tails are far heavier than its curvature suggests."""
-    centres, turn = np.linspace(-1, 1, s), _rotation(s)
+    centres, turn = np.linspace(-1, 1, s), rotation(s)
 
     def bump(x: Any) -> Any:
         return (1 + (x / 0.3) ** 2 / 8) ** -4.5
@@ -85,7 +83,7 @@ def problems() -> dict[str, Problem]:
     tail = stats.norm.sf
     shuffle, turn8, turn10, turn20 = (
         np.random.default_rng(0).permutation(30),
-        *map(_rotation, (8, 10, 20)),
+        *map(rotation, (8, 10, 20)),
     )
     diffusion, keister, exponential = map(builtin, ("diffusion", "keister", "exponential"))
     waves, slopes = 2 / np.arange(1.0, 13), 0.6 ** np.arange(10.0)

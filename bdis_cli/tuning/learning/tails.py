@@ -19,6 +19,7 @@ _MASS = np.exp(-(_GRID**2) / 2) / np.exp(-(_GRID**2) / 2).sum()
 _LINES = 3  # through each coordinate; the median of them is kept
 _SLOWEST = 0.97  # the ratio of one cell's mass to the last one's; exp(0.475 x^2) gives it
 _LEADING = 4  # coordinates that even a small pilot profiles
+_FEWEST_TO_SCREEN = 16  # fitted
 _NO_HEIGHT, _LOWEST = -1e300, -60.0  # stand in for log 0 in an interpolation
 _STEEP = 20.0  # fitted: times the mean, at an end of the grid
 _FASTER_THAN_A_LINE = 1.6  # from 4.5 to 6. Derived: max(x - t, 0) rises less, for t up to 2
@@ -118,6 +119,8 @@ def measure_tails(
         growth = np.where(excess.max(axis=1) > _LARGE, excess.max(axis=1), 0)
         order = order[np.argsort(-growth[order], kind="stable")]
         room = max(room - scan_cost, min(room // 2, pilot.left), len(_NODES))
+    elif room < s * len(_NODES):
+        order = _screened(survey, frame, order)
     lines = anchors.shape[1] if room >= min(s, _LEADING) * _LINES * len(_NODES) else 1
     count = min(s, room // (lines * len(_NODES)))
     logs = log_sizes(anchors[:, :lines], order[:count], _NODES).reshape(-1, len(_NODES))
@@ -128,6 +131,19 @@ def measure_tails(
     if excess[order[count:]].any():
         profiles = np.vstack([profiles, _shaped_like(profiles[0], excess[order[count:]])])
     return Tails(profiles), order
+
+
+def _screened(survey: Survey, frame: Frame, order: Indices) -> Indices:
+    """Led by the coordinates whose squares clearly go with f's log size in the first round."""
+    hits = survey.hits[survey.hits < survey.plain.stop]
+    if len(hits) < _FEWEST_TO_SCREEN:
+        return order
+    squares = np.square(frame.invert(survey.z[:, hits]))
+    centred = [a - a.mean(axis=-1, keepdims=True) for a in (squares, survey.log_sizes[hits])]
+    rows, sizes = (a / np.linalg.norm(a, axis=-1, keepdims=True) for a in centred)
+    scores = len(hits) * np.square(rows @ sizes)  # about chi-squared, if there is no link
+    clear = np.where(scores > 2 * np.log(2 * len(order)), scores, 0)  # Bonferroni's bound
+    return order[np.argsort(-clear[order], kind="stable")]
 
 
 def _interpolated(logs: Floats) -> Floats:

@@ -88,7 +88,14 @@ def fit_preintegration(
     if (method := strays.unless_astray(lines.method(plan), error, stray, _COST)) is None:
         return None
     jump_error = STEP_ERROR * _jump(seen, survey) / pilot.final_size
-    return Smoothed(method, error, _AT_A_JUMP if jump_error else _AT_A_KINK, jump_error)
+    if not jump_error or _is_a_staircase(survey):
+        return Smoothed(method, error, _AT_A_KINK)
+    return Smoothed(method, error, _AT_A_JUMP, jump_error)
+
+
+def _is_a_staircase(survey: Survey) -> bool:
+    """Lines then smooth only its first step, as with a count of defaults."""
+    return not survey.is_graded and len(np.unique(survey.log_sizes)) > 2
 
 
 def _integrated(lines: PilotLines, plan: Preintegration, z: Floats) -> Integrals:

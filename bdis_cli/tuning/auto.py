@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 _FOR_THE_OTHER_KIND = 10.0
 _WORTH_TEMPERING = 5.0  # fitted: n times the relative error of a replicate; a map reaches about 1
 _FEWEST_EFFECTIVE = 16  # fitted: the survey's effective size, for a trial's error to be believed
+_FEW_COORDINATES = 5  # fitted
 _JUDGED_AGAIN = 2  # fitted: the best setups so far that race again after tempering
 
 
@@ -87,8 +88,15 @@ def _tune_mean(pilot: Pilot, method: Method, fixed: Fixed, wants_only_the_mean: 
             landscape = explore(pilot, survey)
             is_an_indicator = landscape.survey.is_an_indicator and not pilot.has_margin
             if not landscape.survey.is_constant:
-                method = _best_method(pilot, landscape, method, fixed, wants_only_the_mean)
+                best = _best_method(pilot, landscape, method, fixed, wants_only_the_mean)
+                method = replace(best, order=method.order) if _needs_no_order(pilot, best) else best
     return Tuned(pilot.for_the_run(method), pilot.spent, lacks_a_margin=is_an_indicator)
+
+
+def _needs_no_order(pilot: Pilot, method: Method) -> bool:
+    """Among a net's first few coordinates, an order gains or loses by chance."""
+    is_plain = not (method.frame.moves or method.radial or method.transport.has_weight)
+    return pilot.s <= _FEW_COORDINATES and is_plain and method.points == "sobol"
 
 
 def recentre(

@@ -59,13 +59,19 @@ class Tails:
         return np.append(shares, np.zeros(len(widths) - len(shares)))
 
     def variance_beyond(self, damping: Damping, widths: Floats, n: int) -> float:
-        """Of the terms in the outermost cells of n, which a smaller trial has not reached."""
+        """Of the terms within the outermost cells of n, which a smaller trial has not reached.
+
+        A net has one point in each, so what is common to a cell's terms costs nothing.
+        """
         count = len(self.profiles)
         log_tail = rough_log_tail(_GRID / widths[:count, None])
         ramp = np.exp(damping.permuted(np.arange(count)).rough_ramp(log_tail))
         weights = ramp * self._widening_weights(widths)
         excess = np.maximum(self.profiles * weights - _LARGE, 0) * (np.exp(log_tail) < ramp / n)
-        return float((excess**2 / weights).sum(axis=0) @ _MASS)
+        chances = (np.exp(log_tail) < ramp / n) * _MASS / weights
+        ends = np.array([_GRID < 0, _GRID > 0]).T
+        cells, sums, squares = ((chances * excess**k) @ ends for k in range(3))
+        return float(np.sum(squares - sums**2 / np.maximum(cells, 1 / n)))
 
     def mass_beyond(self, damping: Damping, widths: Floats, sizes: Floats) -> Floats:
         """For each number of points, the share of the integral in tails that none will reach."""

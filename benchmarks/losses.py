@@ -22,7 +22,7 @@ from .tools import fresh_seeds, in_parallel, rmse, table
 BUDGETS = (256, 1024, 4096, 16384)
 GROUPS = {"Developed on": developed_on(), "Written last": written_last()}
 _PROBLEMS = {name: problem for group in GROUPS.values() for name, problem in group.items()}
-_SEEDS, _REPLICATES, _PLAIN_REPLICATES = 8, 100, 1000
+_SEEDS, _REPLICATES, _PLAIN_REPLICATES = 12, 60, 1000
 _REFERENCE_BLOCKS, _BLOCK = 256, 2**14
 _LARGEST_GAIN = 10  # the reference is too rough for more
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...arrays import Floats, Indices, log_sum
+from ...arrays import Floats, Indices, Mask, log_sum
 from ...sampling.frames import Frame
 from ...sampling.normal import rough_log_tail
 from ...sampling.transports.damping import Damping
@@ -45,12 +45,7 @@ class Tails:
 
     def only_the_steep(self) -> "Tails":
         """Without the tails that damping helps too little for a guess to be safe."""
-        ends, inner = (
-            self.profiles[:, [0, -1]],
-            self.profiles[:, np.searchsorted(_GRID, _FAR_NODES)],
-        )
-        is_steep = (ends > _STEEP) & (ends > _FASTER_THAN_A_LINE * inner)
-        return Tails(np.where(is_steep.any(axis=1, keepdims=True), self.profiles, 1.0))
+        return Tails(np.where(_are_steep(self.profiles)[:, None], self.profiles, 1.0))
 
     def large_share(self, widths: Floats) -> Floats:
         """(s,) by rank: the share of points at which that coordinate's tail makes terms large."""
@@ -113,17 +108,23 @@ def measure_tails(
         z, log_ratio = frame.apply(y.reshape(s, -1))
         return np.reshape(survey.size_of(pilot.evaluate(z)) + log_ratio, y.shape[1:])
 
-    excess, scan_cost = np.zeros((s, len(_FAR_NODES))), len(_FAR_NODES) * s + 1
-    if (
-        room < s * _LINES * len(_NODES)
-        and pilot.share(0, needs=scan_cost + len(_NODES)) > scan_cost
-    ):
+    def scanned(coordinates: Indices) -> Indices:
+        """Those that grow first. This fills in their `excess`."""
         anchor = anchors[:, :1] / 2  # so that it is in no tail itself
         level = log_sizes(anchor, order[:1], anchor[order[0]]).item()
-        rises = np.nan_to_num(log_sizes(anchor, np.arange(s), _FAR_NODES)[:, 0] - level)
-        excess = np.expm1(np.clip(rises, 0, -_LOWEST))
-        growth = np.where(excess.max(axis=1) > _LARGE, excess.max(axis=1), 0)
-        order = order[np.argsort(-growth[order], kind="stable")]
+        natural = np.sort(coordinates)
+        rises = np.nan_to_num(log_sizes(anchor, natural, _FAR_NODES)[:, 0] - level)
+        excess[natural] = np.expm1(np.clip(rises, 0, -_LOWEST))
+        growth = excess[coordinates].max(axis=1)
+        return coordinates[np.argsort(-np.where(growth > _LARGE, growth, 0), kind="stable")]
+
+    excess, scan_cost = np.zeros((s, len(_FAR_NODES))), len(_FAR_NODES) * s + 1
+    scans_first = (
+        room < s * _LINES * len(_NODES)
+        and pilot.share(0, needs=scan_cost + len(_NODES)) > scan_cost
+    )
+    if scans_first:
+        order = scanned(order)
         room = max(room - scan_cost, min(room // 2, pilot.left), len(_NODES))
     elif room < s * len(_NODES):
         order = _screened(survey, frame, order)
@@ -134,9 +135,20 @@ def measure_tails(
     fine = np.array([_interpolated(line) for line in logs])
     relative = np.exp(fine - log_sum(fine + np.log(_MASS))[:, None])
     profiles = np.sort(relative.reshape(count, lines, len(_GRID)), axis=1)[:, lines // 2]
+    model, steep = profiles[0], np.flatnonzero(_are_steep(profiles))
+    if count < s and steep.size and not scans_first:
+        # Where one grows so fast, others may, and what they hide would not show in the error bar.
+        with pilot.drawing_on_the_reserve() as room:
+            if room > len(_FAR_NODES) * (s - count):
+                model, order = profiles[steep[0]], np.append(order[:count], scanned(order[count:]))
     if excess[order[count:]].any():
-        profiles = np.vstack([profiles, _shaped_like(profiles[0], excess[order[count:]])])
+        profiles = np.vstack([profiles, _shaped_like(model, excess[order[count:]])])
     return Tails(profiles), order
+
+
+def _are_steep(profiles: Floats) -> Mask:
+    ends, inner = profiles[:, [0, -1]], profiles[:, np.searchsorted(_GRID, _FAR_NODES)]
+    return np.asarray(((ends > _STEEP) & (ends > _FASTER_THAN_A_LINE * inner)).any(axis=1))
 
 
 def _screened(survey: Survey, frame: Frame, order: Indices) -> Indices:

@@ -147,9 +147,6 @@ def setups(landscape: Landscape, given: Method, leading: int, pilot: Pilot) -> I
     # A step that every replicate crosses at the same place gives them all the same error.
     given = replace(given, dither=given.dither or DITHER * bool(landscape.faces))
 
-    most_damping = _MOST_DAMPING_OF_A_KINK if landscape.survey.has_zeros else _MOST_DAMPING
-    most_damping = most_damping if pilot.final_size <= _SMALL_RUN else math.inf
-
     def on(frame: Proposal, radial: bool = False) -> Setup:
         is_own = frame is given.frame
         if radial or (affine := frame.affine) is None:
@@ -172,6 +169,7 @@ def setups(landscape: Landscape, given: Method, leading: int, pilot: Pilot) -> I
         on_a_mode = any(frame is mode.frame for mode in landscape.modes) and not radial
         power_tails = pilot.measure.is_flat or (on_a_mode and s <= _LARGEST_MOBIUS)
         may_widen = is_free and not radial and frame.affine is not None
+        most_damping = _most_damping(landscape.survey, frame, pilot.final_size)
         return Setup(method, importances, may_widen, power_tails, pilot.final_size, most_damping)
 
     yield on(given.frame, given.radial)
@@ -191,6 +189,14 @@ def on_fitted(proposal: Proposal, plain: Setup) -> Setup:
     """For triangular maps, whose steps are their order."""
     base = replace(plain.base, frame=proposal, order=None)
     return Setup(base, np.eye(1, len(plain.importances))[0], False, False, plain.final_size)
+
+
+def _most_damping(survey: Survey, frame: Proposal, final_size: int) -> float:
+    if final_size > _SMALL_RUN:
+        return math.inf
+    # Such a frame has the kink across one coordinate, and one ramp can make that periodic.
+    faces_the_kink = frame.affine and frame.affine.recentres and frame.affine.rotation is not None
+    return _MOST_DAMPING_OF_A_KINK if survey.has_zeros and not faces_the_kink else _MOST_DAMPING
 
 
 def _led_by(first: Indices, order: Indices) -> Indices:

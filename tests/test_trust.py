@@ -173,7 +173,8 @@ def test_no_region_of_a_rare_event_is_missed_in_silence(expr, s, truth):
 
 def test_a_pilot_too_small_to_find_every_region_says_so_and_the_advice_helps():
     problem = {"expr": "1 * (max(x) > 3.5)", "s": 12, "seed": 1}
-    warned = [codes(integrate(**problem | {"seed": k}, budget=1024)) for k in range(4)]
+    runs = [{"seed": k, "budget": budget} for k in range(4) for budget in (1024, 2048)]
+    warned = [codes(integrate(**problem | run)) for run in runs]
     assert all(warned)
     assert "unseen_mass" in set().union(*warned)
     mended = integrate(**problem, budget=2**17)

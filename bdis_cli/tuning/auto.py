@@ -89,14 +89,19 @@ def _tune_mean(pilot: Pilot, method: Method, fixed: Fixed, wants_only_the_mean: 
             is_an_indicator = landscape.survey.is_an_indicator and not pilot.has_margin
             if not landscape.survey.is_constant:
                 best = _best_method(pilot, landscape, method, fixed, wants_only_the_mean)
-                method = replace(best, order=method.order) if _needs_no_order(pilot, best) else best
+                keeps_the_order = _needs_no_order(pilot, landscape, best)
+                method = replace(best, order=method.order) if keeps_the_order else best
     return Tuned(pilot.for_the_run(method), pilot.spent, lacks_a_margin=is_an_indicator)
 
 
-def _needs_no_order(pilot: Pilot, method: Method) -> bool:
-    """Among a net's first few coordinates, an order gains or loses by chance."""
+def _needs_no_order(pilot: Pilot, landscape: Landscape, method: Method) -> bool:
+    """An order gains or loses by chance among a net's first few coordinates.
+
+    So does one that comes from a few of many jumps.
+    """
+    is_chance = pilot.s <= _FEW_COORDINATES or bool(landscape.faces and not landscape.is_covered)
     is_plain = not (method.frame.moves or method.radial or method.transport.has_weight)
-    return pilot.s <= _FEW_COORDINATES and is_plain and method.points == "sobol"
+    return is_chance and is_plain and method.points == "sobol"
 
 
 def recentre(

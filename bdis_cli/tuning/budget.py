@@ -39,8 +39,8 @@ MOST_FOR_ONE_STEP = 1 / 2  # a step that cannot work with less may take this muc
 LARGEST_RESERVE = 2**16
 TEMPERING_ROUNDS = 11.5  # at least; the size of a round is a power of two
 TEMPERING_BEFORE_A_PROFILE, PROFILE = 0.4, 0.5  # of what tempering may use
-# Times the allowance. Derived: 10 of a budget's 15 replicates are left, for 0.82 of its accuracy.
-MOST_AT_A_VENTURE = 1.45
+# Times the allowance. Derived: 11 of a budget's 15 replicates are left, for 0.86 of its accuracy.
+MOST_AT_A_VENTURE = 1.3
 KEPT_FOR_THE_RACE = 1 / 5  # of the allowance
 
 # The pilot of an event with a margin may use both. These are shares of the allowance,

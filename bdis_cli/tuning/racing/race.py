@@ -22,6 +22,8 @@ _TRIALS_BEFORE_A_FINAL = 12  # a small budget is better spent on these
 _FOR_A_CHEAP_FIT, _FOR_A_DEAR_FIT = 2.0, 0.25  # times the winner's error, that a fit must promise
 _FINALISTS_BEFORE_WIDENING = 3
 _TRIALS_BEFORE_GIVING_UP, _ABOUT_AS_GOOD = 8, 0.9
+_MANY_TRIALS = 6  # for the best of them to owe its lead to luck
+_CLEAR_LEAD, _SHORT_TRIAL = 2.0, 32  # its log falls as the noise does, in longer trials
 _NETS_PER_DEFENDER = 4
 _WITHIN_REACH = 4.0  # times the leader's error
 _SLOW_STARTERS, _WITHIN_A_SLOW_STARTERS_REACH = 2, 30.0  # a lattice can overtake late
@@ -101,7 +103,7 @@ class Race:
         if may_widen and may_be_widened(self._landscape, ranked[0]):
             finalists = finalists[:_FINALISTS_BEFORE_WIDENING]
         if len(finalists) < 2 or self._is_settled():
-            return self._won_by(ranked[0])
+            return self._won_by(self._unless_by_luck(ranked[0]))
         extended = []
         for trial in finalists:
             if self._pilot.left >= _FINAL_COST * size:  # repeated calls may have used it up
@@ -111,7 +113,7 @@ class Race:
         winner = min(extended, key=lambda trial: trial.error)
         if may_widen:
             winner = widest_worthwhile(self._pilot, self._landscape, winner)
-        return self._won_by(winner)
+        return self._won_by(self._unless_by_luck(winner))
 
     def with_a_polynomial(self) -> Method | None:
         """The winner or the plain method, with a control variate; None if that would not pay."""
@@ -138,6 +140,16 @@ class Race:
             if not (is_known or method.radial or method.transport.has_weight or method.is_aimed):
                 trial.tail_variance = trials[0].tail_variance
                 trial.unseen_tails = trials[0].unseen_tails
+
+    def _unless_by_luck(self, leader: Trial) -> Trial:
+        """The best of many short trials has to be far ahead of the plain one: winner's curse."""
+        plain = next(iter(self._trials.values()))
+        # An indicator's trials understate a lead.
+        if len(self._trials) < _MANY_TRIALS or self._landscape.survey.is_an_indicator:
+            return leader
+        lead = _CLEAR_LEAD ** math.sqrt(_SHORT_TRIAL / leader.size)
+        is_luck = plain.has_seen_its_variance and plain.error < lead * leader.error
+        return plain if is_luck else leader
 
     def _won_by(self, trial: Trial) -> Method:
         self._winner = trial

@@ -28,6 +28,7 @@ STEP_ERROR = 6**-0.5  # derived: the RMS miscount, in points, of a step at a ran
 _BIAS_PENALTY = 5.0  # a bias does not show in the error bar, so it is worse than noise of its size
 _OUT_OF_REACH = 100.0  # a term that needs this many times the final n to be drawn once
 _USUAL_REPLICATES = 16
+_LITTLE = 0.5  # of the variance that a trial saw
 _UNSEEN = 3.0  # a term above this times the trial's largest counts as one that it missed
 # The log weights at which a failure of f would stop the run: the weights are rough, hence the
 # margin below, and a larger one means that the point is drawn too seldom for one to turn up.
@@ -110,6 +111,12 @@ class Trial:
     def chosen(self) -> Method:
         unseen = np.maximum(self.unseen_tails, self._unseen_of_a_peak())
         return with_doubts(self.method, unseen + self._unseen_regions)
+
+    @property
+    def has_seen_its_variance(self) -> bool:
+        """Whether tails and missed terms add little to it."""
+        unseen = max(self._missed, self.tail_variance) / self._pilot.final_size
+        return unseen < _LITTLE * self._seen
 
     @property
     def leaves_out_mass(self) -> bool:

@@ -36,6 +36,7 @@ STEPS: dict[str, tuple[str, Any]] = {
     "rounds aimed at the mass": ("learning.landscape._look_closer", _gives(None)),
     "jumps": ("learning.landscape.find_faces", _gives([])),
     "modes": ("learning.landscape.find_modes", _gives([])),
+    "tilts": ("learning.landscape.find_tilts", _gives([])),
     "gradients": ("learning.landscape.measure_gradients", _gives(None)),
     "Brownian constructions": ("learning.paths.path_axes", _gives([])),
     "Brownian bridge": ("learning.paths.bridge", principal_components),
@@ -99,6 +100,11 @@ def _problems() -> dict[str, dict[str, Any]]:
                 "expr": "1 / (1 + x1^2) / (1 + x2^2 + x1^2)",
                 "distribution": "lebesgue",
             },
+            "a far call, in 4,096": {
+                "expr": "max(exp(sum(x) / 20) - 1.9, 0)",
+                "s": 30,
+                "budget": 4096,
+            },
             "a kink under gammas": {
                 "expr": "abs(x1 - x2) * exp(x3 / 3)",
                 "marginals": [stats.gamma(2)] * 3,
@@ -112,11 +118,11 @@ Trial = tuple[str, int]  # a problem's name, and a seed
 
 def _error(trial: Trial, stand_ins: Mapping[str, Any]) -> float:
     """Relative. The replicates' spread is far less noisy than the error of a few runs."""
-    settings = _problems()[trial[0]]
+    settings: dict[str, Any] = {"budget": BUDGET} | _problems()[trial[0]]
     with warnings.catch_warnings(action="ignore"), contextlib.ExitStack() as patches:
         for step, stand_in in stand_ins.items():
             patches.enter_context(mock.patch(_path(step), stand_in))
-        run = bdis_cli.integrate(**settings, budget=BUDGET, seed=trial[1], workers=1)
+        run = bdis_cli.integrate(**settings, seed=trial[1], workers=1)
     size = 1.0 if settings.get("log") else abs(float(run.estimate))
     error = run.replicate_estimates.std() / run.replicates**0.5 / size if size else 1.0
     return float(np.clip(error, _ROUNDING, 1))

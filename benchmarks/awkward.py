@@ -55,6 +55,7 @@ def developed_on() -> dict[str, Awkward]:
         "outside a ball": Awkward(10, lambda x: np.square(x).sum(axis=1) > 25),
         "five regions": Awkward(12, lambda x: (x @ normals > 2.7).any(axis=1)),
         "any of 30": Awkward(30, lambda x: (x > 3).any(axis=1)),
+        "any of 12, rarer": Awkward(12, lambda x: (x > 3.5).any(axis=1)),
         "signs": Awkward(
             4, lambda x: np.sign((x[:, 0] + 0.3) * (x[:, 1] - 0.2)) * np.abs(x[:, 2]) + x[:, 3]
         ),

@@ -38,22 +38,27 @@ class Summary(NamedTuple):
         )
 
 
+def is_warned(run: bdis_cli.Result) -> bool:
+    """Only a warning that casts doubt on the interval excuses a miss."""
+    return any(warning.undermines for warning in run.warnings)
+
+
 def outcome_of(run: bdis_cli.Result, exact: float, is_log: bool = False) -> Outcome:
     error = abs(float(run.estimate) - exact)
     return Outcome(
         bool(run.ci_low <= exact <= run.ci_high),
-        bool(run.warnings),
+        is_warned(run),
         bool(error > _FAR * float(run.stderr)),
         bool(error < _SMALL_ERROR * (1 if is_log else abs(exact))),
     )
 
 
 def summarise(outcomes: Sequence[Outcome]) -> Summary:
-    holds, is_warned, is_far, is_close = np.array(outcomes).T
-    in_vain = is_warned[holds & is_close]
+    holds, warned, is_far, is_close = np.array(outcomes).T
+    in_vain = warned[holds & is_close]
     return Summary(
-        np.mean(holds | is_warned),
-        np.mean(is_far & ~is_warned),
+        np.mean(holds | warned),
+        np.mean(is_far & ~warned),
         in_vain.sum() / max(len(in_vain), 1),
     )
 

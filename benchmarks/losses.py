@@ -9,6 +9,7 @@ python -m benchmarks.losses [BUDGET ...]
 import functools
 import statistics
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ import bdis_cli
 from .awkward import developed_on, written_last
 from .tools import fresh_seeds, in_parallel, rmse, table
 
-BUDGETS = (256, 1024, 4096, 16384)
+BUDGETS = (256, 1024, 2048, 4096, 8192, 16384)
 GROUPS = {"Developed on": developed_on(), "Written last": written_last()}
 _PROBLEMS = {name: problem for group in GROUPS.values() for name, problem in group.items()}
 _SEEDS, _REPLICATES, _PLAIN_REPLICATES = 12, 60, 1000
@@ -38,7 +39,7 @@ def _gains(budgets: list[int], name: str) -> list[float]:
     (s, f), exact = _PROBLEMS[name], _reference(name)
     run = functools.partial(bdis_cli.integrate, f, s=s, workers=1)
 
-    def error(like: bdis_cli.Result, method: dict[str, Any], count: int, seed: int) -> float:
+    def error(like: bdis_cli.Result, method: Mapping[str, Any], count: int, seed: int) -> float:
         many = run(**method, m=like.m, replicates=count, seed=seed)
         return float(rmse(many.replicate_estimates, exact) / like.replicates**0.5)
 

@@ -12,6 +12,7 @@ import numpy as np
 import bdis_cli
 from bdis_cli.arrays import Floats
 
+from .coverage import is_warned
 from .payoffs_problems import GROUPS
 from .payoffs_references import stored
 from .plain_sobol import plain_rmse
@@ -38,7 +39,7 @@ def _row(case: tuple[str, str, int]) -> list[Any]:
     plain = geometric_mean(plain_rmse(payoff.settings, BUDGET, PLAIN_NETS) / abs(exact))
     auto = geometric_mean(np.sqrt(np.mean((_each(runs, "estimate") / exact - 1) ** 2, axis=0)))
     holds = (_each(runs, "ci_low") <= exact) & (exact <= _each(runs, "ci_high"))
-    honest = (holds | [[bool(run.warnings)] for run in runs]).mean(axis=0).min()
+    honest = (holds | [[is_warned(run)] for run in runs]).mean(axis=0).min()
     plans: list[Any] = [
         run.choice.method.get("preintegration", {}) if run.choice else {} for run in runs
     ]

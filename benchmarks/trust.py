@@ -6,6 +6,7 @@ import numpy as np
 
 import bdis_cli
 
+from .coverage import is_warned
 from .suite import problems
 from .tools import in_parallel, table
 
@@ -33,7 +34,7 @@ def _warnings(case: tuple[int, float, str, int]) -> list[object]:
     settings = {"s": s, "params": {"M": growth}, "option": option, "m": m, "workers": 1}
     runs = [bdis_cli.integrate("product", seed=seed, **settings) for seed in range(SEEDS)]  # type: ignore[call-overload]
     shares = np.mean(
-        [(bool(run.warnings), bool(run.ci_low <= 1 <= run.ci_high)) for run in runs], axis=0
+        [(is_warned(run), bool(run.ci_low <= 1 <= run.ci_high)) for run in runs], axis=0
     )
     return [*case, *(f"{share:.1%}" for share in shares)]
 

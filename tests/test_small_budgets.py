@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 from bdis_cli import integrate
+from benchmarks.suite import problems
 
 TAIL = stats.norm.sf
 
@@ -82,3 +83,9 @@ def test_the_luckiest_of_many_short_trials_does_not_displace_plain_points():
 
     runs = runs_of(f, 7, 8192, seeds=16, polynomial=False)
     assert 0.75 * true_error(runs, 1) < plain_error(f, 7, 8192, 1)
+
+
+def test_two_roughly_mapped_regions_are_still_aimed_at():
+    _, s, f, truth = problems()["two-sided"]
+    errors = sorted(true_error([run], truth) for run in runs_of(f, s, 1024, seeds=60))
+    assert 3 * errors[-3] < plain_error(f, s, 1024, truth)

@@ -24,6 +24,7 @@ _IN_PLANE = 3e-3
 _MOST_FACES = 48
 _FEWEST_OFFSET_HALVINGS, _FACES_EXPECTED = 4, 3
 _HOPE = 0.25  # of the faces foreseen, the share that must be affordable: the first few gain most
+_FEW_FACES, _ROUGH_REACH = 2, 0.6  # a hit at this share of such a face's distance is its own
 _JUST_SHORT = 0.25  # standard deviations before a face, where its frame still reaches well
 
 
@@ -79,7 +80,7 @@ def find_faces(pilot: Pilot, survey: Survey) -> list[Face]:
             if pilot.allowance <= budget.TOO_SMALL_TO_HALVE_THE_RUN:
                 room = min(room, pilot.at_a_venture)
             faces = _covering_every_hit(pilot, survey, faces, pilot.spent + room)
-        if len(uncovered(survey, faces)):
+        if _leave_out_a_region(survey, faces):
             pilot.cut_its_losses()
     # A net's cells end where a coordinate is 0, so a jump there costs nothing.
     are_free = (f.is_along_an_axis and abs(f.distance) < _AT_ZERO for f in faces)
@@ -139,6 +140,13 @@ def _further_faces(survey: Survey, found: int, waiting: int) -> float:
     """To leave half a hit, if each face covers the same share of those that are waiting."""
     decay = math.log(len(survey.hits) / waiting)
     return found * math.log(2 * waiting) / decay if decay else math.inf
+
+
+def _leave_out_a_region(survey: Survey, faces: list[Face]) -> bool:
+    """Hits that are a little short of one or two faces only show that their normals are rough."""
+    if len(faces) <= _FEW_FACES:
+        faces = [face._replace(point=_ROUGH_REACH * face.point) for face in faces]
+    return bool(len(uncovered(survey, faces)))
 
 
 def uncovered(survey: Survey, faces: list[Face]) -> Indices:

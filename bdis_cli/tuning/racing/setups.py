@@ -194,8 +194,8 @@ def on_fitted(proposal: Proposal, plain: Setup) -> Setup:
 def _most_damping(survey: Survey, frame: Proposal, final_size: int) -> float:
     if final_size > _SMALL_RUN:
         return math.inf
-    # Such a frame has the kink across one coordinate, and one ramp can make that periodic.
-    faces_the_kink = frame.affine and frame.affine.recentres and frame.affine.rotation is not None
+    # A rotation has the kink across one coordinate, and one ramp can make that periodic.
+    faces_the_kink = frame.affine and frame.affine.rotation is not None
     return _MOST_DAMPING_OF_A_KINK if survey.has_zeros and not faces_the_kink else _MOST_DAMPING
 
 

@@ -138,3 +138,9 @@ def test_minor_modes_are_sampled_or_are_in_the_error_bar():
     exact = reference()
     for seed in (4, 5):
         assert close_to(integrate(f, marginals=priors, **RUN | {"seed": seed}), exact, 1e-2)
+
+
+def test_a_fitted_map_whose_tails_reach_an_underflow_is_not_chosen():
+    f = written_last()["centred binomial hierarchy"].log_likelihood
+    result = integrate(f, s=10, distribution="lebesgue", log=True, budget=2**15, seed=2008)
+    assert math.isfinite(result.estimate)

@@ -11,6 +11,7 @@ from ...sampling.method import UNSEEN_SIZES, Method
 from ...sampling.pointsets import POINT_SETS
 from ..learning.landscape import Landscape
 from ..pilot import Pilot
+from .far_out import fails_far_out
 from .reach import neglect_of_hits, regions_out_of_reach
 from .spectrum import predicted_variance
 from .weights import rough_log_weights
@@ -38,7 +39,6 @@ _FULL_TRIAL = 1024
 _FOR_A_ROTATION = 1.2  # more, since a kink that is turned off the axes converges more slowly later
 _FOR_TURNING_A_STEP = 2.0  # more again: along an axis a net resolves a step almost exactly
 _HANDICAP_GROWTH = 0.3  # the power of the shortfall in points by which the handicap's log grows
-_FAR_OUT, _AXES_PROBED = np.array([-1e8, -1e3, 1e3, 1e8]), 6
 _POINTS_PER_HIT = 8  # a trial with few hits knows no more than one of this many points for each
 
 
@@ -69,16 +69,7 @@ class Trial:
         self._neglect = 0 if pilot.can_weigh_rare_mass else neglect_of_hits(landscape, method)
         logs = rough_log_weights(method, pilot.failures)
         self.fails = bool(((logs > _FATAL_WEIGHTS[0]) & (logs < _FATAL_WEIGHTS[1])).any())
-        if pilot.measure.is_flat and not method.transport.uses_quantile:
-            self.fails = self.fails or self._fails_far_out()
-
-    def _fails_far_out(self) -> bool:
-        """Power tails reach where x^3 / exp(x), say, overflows, though a short trial may not."""
-        pilot, axes = self._pilot, np.eye(self._pilot.s, min(self._pilot.s, _AXES_PROBED))
-        y = np.kron(_FAR_OUT, np.column_stack([axes, np.ones(pilot.s)]))
-        if pilot.left < pilot.trial_size + y.shape[1]:
-            return True
-        return bool(np.isnan(pilot.raw(self.method.frame.parts[0].carry(y)[0]).values).any())
+        self.fails = self.fails or fails_far_out(pilot, method)
 
     @property
     def size(self) -> int:

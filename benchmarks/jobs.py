@@ -52,7 +52,7 @@ Fy = { distribution = "normal", mean = 1000, sd = 100 }
 }
 # Each is the m of 16 replicates. Start-up is at most a fifth of a job beside the peers.
 _M_BESIDE_PEERS, _M_FOR_WORKERS, _M_FOR_FORMULAS = 18, 21, 20
-_ROUNDS, _SMALL_JOB_ROUNDS = 2, 7
+_ROUNDS, _SMALL_JOB_ROUNDS = 4, 7
 SCALING = (30, 19, 16), (30, 22, 20), (300, 19, 16)  # s, m, replicates
 INTEGRATE = [*BDIS, "integrate", "--seed", 1]
 PRODUCT = [*INTEGRATE, "integrands/product.py"]

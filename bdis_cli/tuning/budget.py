@@ -26,6 +26,7 @@ MODES = 0.3  # or tilts
 FOR_FURTHER_MODES = 1 / 4  # rounds where they may be
 VALLEYS = 1 / 16  # to test those points
 FRUITLESS_CLIMBS = 1 / 16  # since the last new mode
+SYMMETRIES = 1 / 32  # one evaluation for each
 GRADIENTS = 0.13
 GRADIENTS_BESIDE_MODES = 0.05
 TAILS = 1 / 40  # for each frame that is profiled

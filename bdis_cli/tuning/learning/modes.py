@@ -18,6 +18,7 @@ from ..pilot import Pilot
 from .basins import Basins
 from .proposals import Part
 from .survey import Survey
+from .symmetries import with_their_copies
 
 _STEP = 1e-5  # of central differences: the cube root of the rounding error
 _STEP_IN_SDS = 1e-3  # a log-likelihood of many terms is noisy at smaller ones
@@ -100,7 +101,8 @@ def find_modes(pilot: Pilot, survey: Survey) -> list[Part]:
                 basins.add(mode, room() // 2)
                 last_find = pilot.spent
     modes.sort(key=lambda mode: -mode.log_mass)
-    return [mode for mode in modes if mode.log_mass > modes[0].log_mass - _NEGLIGIBLE_LOG_MASS]
+    modes = [mode for mode in modes if mode.log_mass > modes[0].log_mass - _NEGLIGIBLE_LOG_MASS]
+    return sorted(with_their_copies(pilot, survey, modes), key=lambda mode: -mode.log_mass)
 
 
 def _widen_the_survey(pilot: Pilot, survey: Survey, mode: Frame) -> None:

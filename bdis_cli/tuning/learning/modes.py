@@ -32,6 +32,7 @@ _MOST_CLIMBS = 24  # towards one mode
 _ACROSS, _ACROSS_A_PLAIN_INTEGRAL = (0.3, 0.6), (5.0, 15.0)  # widths, in those of the measure
 _AROUND = (4.0, 16.0)  # in those of the first mode
 _FULL_SEARCH, _REDUCED_SEARCH = 16, 1 / 4  # above this dimension, the search gets this share
+_MORE_PATIENT = 3
 _POWER_RATIO = 100.0  # between the powers of f in successive tempered climbs
 _CLIFF = 1e100  # such a drop in one step is no curvature, and would overflow
 _FLAT = 1e-4  # a smaller curvature widens an axis no further in one go
@@ -93,7 +94,8 @@ def find_modes(pilot: Pilot, survey: Survey) -> list[Part]:
             basins.add(modes[0], pilot.share(_search_share(pilot) * budget.VALLEYS) - 1)
         last_find = pilot.spent
         stop = min(stop + last_find - before, last_find + pilot.left)
-        while pilot.spent - last_find < pilot.allowance * budget.FRUITLESS_CLIMBS and room() > s:
+        patience = _patience(pilot, modes[0])
+        while pilot.spent - last_find < patience and room() > s:
             if (further := basins.next_start() or (starts.pop(1) if starts[1:] else None)) is None:
                 break
             if mode := _mode_above(further, log_density, room, modes):
@@ -103,6 +105,12 @@ def find_modes(pilot: Pilot, survey: Survey) -> list[Part]:
     modes.sort(key=lambda mode: -mode.log_mass)
     modes = [mode for mode in modes if mode.log_mass > modes[0].log_mass - _NEGLIGIBLE_LOG_MASS]
     return sorted(with_their_copies(pilot, survey, modes), key=lambda mode: -mode.log_mass)
+
+
+def _patience(pilot: Pilot, first: Part) -> float:
+    """Evaluations without a find. Only a climb can show a second narrow mode, and half may fail."""
+    is_narrow = first.frame.log_determinant < 0 and pilot.s <= _FULL_SEARCH
+    return pilot.allowance * budget.FRUITLESS_CLIMBS * (_MORE_PATIENT if is_narrow else 1)
 
 
 def _widen_the_survey(pilot: Pilot, survey: Survey, mode: Frame) -> None:

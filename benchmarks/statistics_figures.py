@@ -14,6 +14,7 @@ from scipy import stats
 
 import bdis_cli
 
+from .coverage import is_warned
 from .laws import COVERAGE, LOGNORMAL_SUMS, Case
 from .sensitivities import MODELS
 from .tools import in_parallel, table
@@ -41,7 +42,7 @@ def _held(runs: Sequence[bdis_cli.Result], truth: Any) -> Any:
 
 
 def _warned(runs: Sequence[bdis_cli.Result]) -> str:
-    return f"{np.mean([any(one.undermines for one in run.warnings) for run in runs]):.0%}"
+    return f"{np.mean([is_warned(run) for run in runs]):.0%}"
 
 
 def _rms(errors: Any, axis: int | None = None) -> Any:

@@ -98,7 +98,7 @@ class Race:
         if not ranked or cut_short or ranked[0].error == math.inf:
             return None
         if self.is_learning_nothing:
-            return self._won_by(next(iter(self._trials.values())))
+            return self._won_by(self._first)
         finalists = self._finalists(ranked)[: self._pilot.left // (_FINAL_COST * size)]
         if may_widen and may_be_widened(self._landscape, ranked[0]):
             finalists = finalists[:_FINALISTS_BEFORE_WIDENING]
@@ -121,7 +121,7 @@ class Race:
 
         if not self._trials or self._is_settled():
             return None
-        plain, best = next(iter(self._trials.values())), None
+        plain, best = self._first, None
         winner = self._winner or plain
         is_small = budget.is_for_a_slow_model(self._pilot.allowance, self._pilot.s)
         rival = winner.error * (_FOR_A_CHEAP_FIT if is_small else _FOR_A_DEAR_FIT)
@@ -131,6 +131,11 @@ class Race:
                     best = trial
                 rival = min(rival, error, winner.error)
         return with_a_polynomial(self._pilot, best.chosen()) if best else None
+
+    @property
+    def _first(self) -> Trial:
+        """The one to beat: the plain method, or a fitted map in a race that follows tempering."""
+        return next(iter(self._trials.values()))
 
     def _lend_the_tails(self) -> None:
         """A mere rotation leaves the plain method's tails, though nobody has measured its own."""
@@ -143,7 +148,7 @@ class Race:
 
     def _unless_by_luck(self, leader: Trial) -> Trial:
         """The best of many short trials has to be far ahead of the plain one: winner's curse."""
-        plain = next(iter(self._trials.values()))
+        plain = self._first
         # An indicator's trials understate a lead.
         if len(self._trials) < _MANY_TRIALS or self._landscape.survey.is_an_indicator:
             return leader
@@ -158,7 +163,7 @@ class Race:
     def _finalists(self, ranked: list[Trial]) -> list[Trial]:
         slow = [trial for trial in ranked if trial.spectrum.starts_slowly][:_SLOW_STARTERS]
         # The first entry, the plain method, has a place too: the rest are the luckiest of many.
-        plain = next(iter(self._trials.values()))
+        plain = self._first
         others = sorted((t for t in ranked if t not in slow), key=lambda t: t is not plain)
         best = ranked[0].error
         chosen = [t for t in others[: _FINALISTS - len(slow)] if t.error < _WITHIN_REACH * best]

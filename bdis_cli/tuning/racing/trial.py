@@ -80,10 +80,15 @@ class Trial:
         """Of one replicate at equal cost, over the integrand's mean size."""
         return self._error_given(self._seen)
 
+    @property
+    def _unseen_variance(self) -> float:
+        return max(self._missed, self.tail_variance) / self._pilot.final_size
+
     def _error_given(self, seen: float) -> float:
-        unseen = max(self._missed, self.tail_variance) / self._pilot.final_size
         size = self._pilot.final_size * _USUAL_REPLICATES
-        error = math.sqrt(seen + unseen + (_BIAS_PENALTY * self._bias) ** 2) + ROUNDING
+        error = (
+            math.sqrt(seen + self._unseen_variance + (_BIAS_PENALTY * self._bias) ** 2) + ROUNDING
+        )
         misses = self._unseen_regions[np.searchsorted(UNSEEN_SIZES, size, side="right") - 1]
         error /= ROUNDING ** max(misses, self._neglect)  # behind every method that reaches more
         cost = self._evaluations / self._terms.shape[1]  # errors fall about like 1 / n
@@ -106,8 +111,7 @@ class Trial:
     @property
     def has_seen_its_variance(self) -> bool:
         """Whether tails and missed terms add little to it."""
-        unseen = max(self._missed, self.tail_variance) / self._pilot.final_size
-        return unseen < _LITTLE * self._seen
+        return self._unseen_variance < _LITTLE * self._seen
 
     @property
     def leaves_out_mass(self) -> bool:

@@ -6,16 +6,18 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from .api.planning import Plan
-    from .api.results import Interrupted, Rate, Report, Result, Row
-    from .api.weighted_points import Points
+    from .api.integrator import Integrator
+    from .api.result import Interrupted, Points, Report, Result
     from .errors import BdisError, BdisWarning, IntegrandError, Notice, UsageError
-    from .library.functions import compare, integrate, points, rate
+    from .library.functions import compare, integrate, points, prepare, rate
+    from .results.records import Rate, Row
+    from .results.reports import Plan
 
 __all__ = [
     "BdisError",
     "BdisWarning",
     "IntegrandError",
+    "Integrator",
     "Interrupted",
     "Notice",
     "Plan",
@@ -28,11 +30,12 @@ __all__ = [
     "compare",
     "integrate",
     "points",
+    "prepare",
     "rate",
 ]
 
 # Loaded on first use, so that `bdis --help` imports nothing numerical.
-_HOMES = ("errors", "library.functions", "api.results")
+_HOMES = ("errors", "library.functions", "api.result", "results.records")
 
 
 def __getattr__(name: str) -> Any:

@@ -34,3 +34,10 @@ def per_coordinate(array: Floats, key: str, s: int) -> Floats:
     if array.size not in (1, s) or array.squeeze().ndim > 1:
         raise UsageError(f"{key} has {array.size} values, but s = {s}. Give one, or one for each.")
     return np.resize(array, s)
+
+
+def block_size(s: int) -> int:
+    """Points made at a time: x and an integrand's temporaries should stay in cache."""
+    in_cache = min(2**18 // s, 2**14)
+    long_enough_rows = min(256, max(2**20 // s, 32))
+    return power_of_two_below(max(in_cache, long_enough_rows))

@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from types import ModuleType
@@ -14,6 +15,7 @@ _UNDERMINING = (
     "few_points",
     "heavy_tail",
     "skewed",
+    "stale",
     "unreachable",
     "unseen_mass",
     "weight_mean",
@@ -58,6 +60,13 @@ class BdisWarning(UserWarning):
 
     def __str__(self) -> str:
         return "[{}] {}".format(*self.args)
+
+
+def warn_of(notices: Iterable[Notice], stacklevel: int) -> None:
+    """Raise Python's warning for each that undermines an error bar, as the caller would."""
+    for notice in notices:
+        if notice.undermines:
+            warnings.warn(BdisWarning(notice.code, notice.message), stacklevel=stacklevel + 1)
 
 
 def suggest(word: str, known: Iterable[str], what: str = "Choose from") -> str:

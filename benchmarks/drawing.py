@@ -5,10 +5,11 @@ from collections.abc import Callable
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from bdis_cli.sampling.measures import Measure
-from bdis_cli.sampling.method import Method
-from bdis_cli.sampling.sampler import Sampler, block_size
+from bdis_cli.arrays import block_size
+from bdis_cli.problem.measures import Measure
+from bdis_cli.sampling.sampler import Sampler
 from bdis_cli.sampling.transports.damping import Damping, decaying_theta
+from bdis_cli.schemes.method import Method
 
 SCIPY = "SciPy Sobol + ndtri"
 Work = Callable[[], object]

@@ -5,20 +5,20 @@ import functools
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bdis_cli.arrays import Floats, power_of_two_below
+from bdis_cli.arrays import Floats, block_size, power_of_two_below
+from bdis_cli.config.measures.brownian import BrownianRecipe
+from bdis_cli.config.measures.normal import NormalRecipe
 from bdis_cli.engine.executors.base import keep_freed_memory
-from bdis_cli.engine.integrand import Integrand
-from bdis_cli.engine.units import Unit, sum_unit
-from bdis_cli.estimands.mean import Mean
-from bdis_cli.inputs.measures.brownian import BrownianRecipe
-from bdis_cli.inputs.measures.normal import NormalRecipe
+from bdis_cli.engine.units import sum_unit
+from bdis_cli.problem.estimands.mean import Mean
+from bdis_cli.problem.integrand import Integrand
+from bdis_cli.problem.measures import Gaussian, Measure
 from bdis_cli.sampling.frames import Frame, Mixture, Proposal
 from bdis_cli.sampling.frames.conditional import ConditionalNormal
 from bdis_cli.sampling.frames.spline import KNOTS, Spline
 from bdis_cli.sampling.frames.triangular import Step, Triangular
-from bdis_cli.sampling.measures import Gaussian, Measure
-from bdis_cli.sampling.method import Method
-from bdis_cli.sampling.sampler import Sampler, block_size
+from bdis_cli.schemes.base import Unit
+from bdis_cli.schemes.method import Method, Rule
 
 from .drawing import SCIPY, Work, normals_by_scipy, option_2
 from .tools import best_times, table
@@ -98,7 +98,7 @@ def _first(x: Floats) -> Floats:
 
 
 def _ours(s: int, n: int, frame: Proposal, measure: Measure) -> Work:
-    sampler = Sampler(s, measure, Method(option_2(s), frame=frame), seed=1)
+    sampler = Rule(s, measure, Method(option_2(s), frame=frame), seed=1)
     integrand = Integrand(_first, "rows", 1, False, Mean(), block_size(s), True, np.zeros(1))
     return functools.partial(sum_unit, integrand, sampler, Unit(0, 0, n))
 

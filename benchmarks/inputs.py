@@ -9,11 +9,11 @@ from scipy import stats
 from scipy.stats import qmc, sampling
 
 import bdis_cli
+from bdis_cli.arrays import block_size
+from bdis_cli.config.measures.laws import read_laws
 from bdis_cli.engine.executors.base import keep_freed_memory
-from bdis_cli.inputs.measures.laws import read_laws
-from bdis_cli.sampling.measures import Gaussian, Marginals, Measure
-from bdis_cli.sampling.method import Method
-from bdis_cli.sampling.sampler import block_size
+from bdis_cli.problem.measures import Gaussian, Marginals, Measure
+from bdis_cli.schemes.method import Method
 
 from .drawing import Work, by_bdis, option_2
 from .regressions import regressions

@@ -8,13 +8,13 @@ from pathlib import Path
 import llvmlite.binding as llvm
 import numpy as np
 
+from bdis_cli.arrays import block_size
 from bdis_cli.engine.executors.base import keep_freed_memory
-from bdis_cli.sampling.measures import Gaussian
-from bdis_cli.sampling.method import Method
-from bdis_cli.sampling.sampler import block_size
+from bdis_cli.problem.measures import Gaussian
 from bdis_cli.sampling.transports.damping import Damping
 from bdis_cli.sampling.transports.mobius import Mobius
 from bdis_cli.sampling.transports.truncation import Truncation
+from bdis_cli.schemes.method import Method
 
 from .drawing import SCIPY, Work, by_bdis, normals_by_scipy, option_2
 from .tools import best_times, run_job, table

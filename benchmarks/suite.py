@@ -8,8 +8,8 @@ import numpy as np
 from scipy import integrate, special, stats
 
 from bdis_cli.arrays import Floats
-from bdis_cli.inputs.integrands.catalogue import find_builtin
-from bdis_cli.inputs.integrands.pyfile import PythonFile
+from bdis_cli.config.integrands.catalogue import find_builtin
+from bdis_cli.config.integrands.pyfile import PythonFile
 
 from .events import rotation
 

@@ -1,5 +1,6 @@
 """What every part shares: timing, running on all cores, summaries and Markdown tables."""
 
+import itertools
 import math
 import os
 import statistics
@@ -83,7 +84,7 @@ def geometric_mean(ratios: Iterable[float]) -> float:
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print(f"\n{title}\n")
-    for row in (header, ["---"] * len(header), *rows):
+    for row in itertools.chain([header, ["---"] * len(header)], rows):
         cells = (
             f"{cell:.3g}" if isinstance(cell, float) else str(cell).replace("|", r"\|")
             for cell in row

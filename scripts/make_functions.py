@@ -11,9 +11,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import fields
 from typing import Any, NamedTuple
 
-from bdis_cli.api import comparing, estimating, rating, weighted_points
-from bdis_cli.inputs.settings.declarations import DECLARATIONS, SWEPT_METHOD_KEYS, Settings
-from bdis_cli.inputs.settings.layers import ALIASES
+from bdis_cli.api.compare import compare
+from bdis_cli.api.integrate import integrate
+from bdis_cli.api.integrator import prepare
+from bdis_cli.api.points import points
+from bdis_cli.api.rate import rate
+from bdis_cli.config.settings.declarations import DECLARATIONS, SWEPT_METHOD_KEYS, Settings
+from bdis_cli.config.settings.layers import ALIASES
 
 OPENING = '''"""The public functions, with a keyword for each setting.
 
@@ -24,12 +28,16 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any, Literal, overload
 
-from ..api import comparing, estimating, rating, weighted_points
-from ..api.planning import Plan
-from ..api.results import Report, Result
-from ..api.weighted_points import Points
+from ..api.compare import compare as _compare
+from ..api.integrate import integrate as _integrate
+from ..api.integrator import Integrator
+from ..api.integrator import prepare as _prepare
+from ..api.points import points as _points
+from ..api.rate import rate as _rate
+from ..api.result import Points, Report, Result
+from ..config.request import DataFrame, Target
 from ..engine.executors.pool import Progress
-from ..inputs.request import Frame, Target
+from ..results.reports import Plan
 from .calling import call, showing_keywords
 from .types import Floats, Integers, Span, Texts'''
 WIDTH = 100
@@ -63,10 +71,11 @@ class Public(NamedTuple):
 
 
 FUNCTIONS = (
-    Public(estimating.integrate, "f: Target | Frame = None", "Result"),
-    Public(comparing.compare, "f: Target = None", "Report"),
-    Public(rating.rate, "f: Target | Report = None", "Report"),
-    Public(weighted_points.points, "target: Target = None", "Points"),
+    Public(integrate, "f: Target | DataFrame = None", "Result"),
+    Public(prepare, "f: Target = None", "Integrator"),
+    Public(compare, "f: Target = None", "Report"),
+    Public(rate, "f: Target | Report = None", "Report"),
+    Public(points, "target: Target = None", "Points"),
 )
 
 
@@ -98,8 +107,9 @@ def docstring(work: Callable[..., Any], helps: dict[str, str]) -> str:
 
 def definition(public: Public) -> Iterator[str]:
     work, target, returns = public
-    name, home = work.__name__, work.__module__.rpartition(".")[2]
-    keys = [key for key, declared in DECLARATIONS.items() if name in declared.commands]
+    name = work.__name__
+    command = "integrate" if work is prepare else name
+    keys = [key for key, declared in DECLARATIONS.items() if command in declared.commands]
     helps = {key: DECLARATIONS[key].help for key in keys}
     spellings = {key: key for key in keys} | {a: key for a, key in ALIASES.items() if key in keys}
     keywords = [
@@ -107,14 +117,21 @@ def definition(public: Public) -> Iterator[str]:
         for word, key in spellings.items()
         if key != "dry_run"
     ]
-    if "dry_run" in keys:
+    if work is prepare:
+        own, helps["progress"] = "progress: Progress | bool | None = None", PROGRESS_HELP
+        first, whole, body = [own], returns, f"call(_{name}, f, progress, settings)"
+        other = signature(
+            name, [target, "*", "dry_run: Literal[False]", "**settings: Any"], returns
+        )
+        del helps["dry_run"]
+    elif "dry_run" in keys:
         own, helps["progress"] = "progress: Progress | bool | None = None", PROGRESS_HELP
         first = [own, "dry_run: Literal[False] = False"]
         other = signature(name, [target, "*", *keywords, own, "dry_run: Literal[True]"], "Plan")
-        whole, body = f"{returns} | Plan", f"call({home}.{name}, f, progress, settings)"
+        whole, body = f"{returns} | Plan", f"call(_{name}, f, progress, settings)"
     else:
         own, whole = "unit: bool = False", returns
-        first, body = [own], f"{home}.{name}(target, unit=unit, **settings)"
+        first, body = [own], f"_{name}(target, unit=unit, **settings)"
         # An overload may not stand alone.
         other = signature(name, [target, "*", "unit: bool", "**settings: Any"], returns)
     yield f"\n\n@overload\n{signature(name, [target, '*', *keywords, *first], returns)} ..."

@@ -7,8 +7,8 @@ from typing import Any
 import typer
 
 from bdis_cli.cli.main import app
-from bdis_cli.inputs.settings.declarations import ALL, DECLARATIONS
-from bdis_cli.inputs.settings.spec import SECTIONS
+from bdis_cli.config.settings.declarations import ALL, DECLARATIONS
+from bdis_cli.config.settings.spec import SECTIONS
 
 OPENING = """# Commands and settings
 

@@ -17,7 +17,7 @@ from typing import Any
 import tomli_w
 
 import bdis_cli
-from bdis_cli.inputs.settings.declarations import DECLARATIONS
+from bdis_cli.config.settings.declarations import DECLARATIONS
 
 Table = dict[str, Any]
 

@@ -7,7 +7,7 @@ import pytest
 from conftest import bdis, write
 
 from bdis_cli import compare, integrate
-from bdis_cli.inputs.integrands.catalogue import builtin_files
+from bdis_cli.config.integrands.catalogue import builtin_files
 
 NAMES = [path.stem for path in builtin_files() if path.suffix == ".py"]
 

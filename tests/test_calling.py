@@ -9,7 +9,7 @@ import pytest
 from conftest import bdis, close_to, codes, modules_after, write
 
 from bdis_cli import IntegrandError, UsageError, integrate
-from bdis_cli.inputs.integrands.sources import CallableSource
+from bdis_cli.config.integrands.sources import CallableSource
 
 QUICK = {"m": 8, "seed": 1, "option": 2}
 

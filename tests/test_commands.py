@@ -11,7 +11,7 @@ import pytest
 from conftest import bdis, bdis_json, finish, start, wait_until, write
 
 from bdis_cli import IntegrandError, UsageError, compare, integrate
-from bdis_cli.inputs.programs.printed import UnreadableError, read_outputs
+from bdis_cli.config.programs.printed import UnreadableError, read_outputs
 
 TINY = {"option": 2, "m": 2, "replicates": 2, "seed": 1}
 MARGINALS = {"E": {"lower": 1, "upper": 2}, "b": {"distribution": "normal", "count": 2}}

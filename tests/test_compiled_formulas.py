@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from bdis_cli import UsageError, integrate
-from bdis_cli.inputs.formulas import evaluator, fusion
-from bdis_cli.inputs.formulas.evaluation import Program, steps_of
-from bdis_cli.inputs.formulas.expression import Expression
+from bdis_cli.config.formulas import evaluator, fusion
+from bdis_cli.config.formulas.evaluation import Program, steps_of
+from bdis_cli.config.formulas.expression import Expression
 from bdis_cli.kernels import loops
 
 S = 9  # from 8 values up, NumPy sums a contiguous vector in pairs

@@ -5,7 +5,7 @@ import math
 import pytest
 from conftest import bdis, bdis_json, modules_after
 
-from bdis_cli.inputs.settings import values
+from bdis_cli.config.settings import values
 
 
 @pytest.mark.parametrize(
@@ -46,5 +46,5 @@ def test_a_range_with_a_dash_is_not_a_difference():
 
 
 def test_a_plain_number_does_not_import_numpy():
-    code = "from bdis_cli.inputs.settings import values; values.number('1e3')"
+    code = "from bdis_cli.config.settings import values; values.number('1e3')"
     assert "numpy" not in modules_after(code)

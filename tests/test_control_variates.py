@@ -8,8 +8,8 @@ from conftest import bdis, bdis_json, close_to, holds
 from scipy import special, stats
 
 from bdis_cli import UsageError, integrate
-from bdis_cli.chaos import Basis, fit_expansion, pursue
-from bdis_cli.chaos.shrinkage import fit_with_shrinkage
+from bdis_cli.fitting.polynomials import Basis, fit_expansion, pursue
+from bdis_cli.fitting.polynomials.shrinkage import fit_with_shrinkage
 
 BOX = [stats.uniform(1, 1)] * 6
 POWERS = np.array([0.7, -0.4, 1.5, 0.3, -1.2, 0.5])

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 from conftest import bdis, bdis_json
 
-from bdis_cli.inputs.tables.decoding import decode
-from bdis_cli.inputs.tables.matrices import read_labelled
+from bdis_cli.config.tables.decoding import decode
+from bdis_cli.config.tables.matrices import read_labelled
 
 LABELS = [
     ("нагрузка", "cp1251"),

@@ -9,7 +9,7 @@ from scipy import stats
 
 from bdis_cli import IntegrandError, compare, integrate
 from bdis_cli.analysis.student import t_multiplier
-from bdis_cli.api.weighted_points import weighted_points
+from bdis_cli.api.points import weighted_points
 
 
 @pytest.mark.parametrize("dof", [1, 2, 3, 15, 29, 9999])

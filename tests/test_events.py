@@ -12,7 +12,7 @@ from scipy import integrate as quadrature
 from scipy import stats
 
 from bdis_cli import IntegrandError, UsageError, integrate
-from bdis_cli.inputs.formulas.expression import Expression
+from bdis_cli.config.formulas.expression import Expression
 
 TAIL = stats.norm.sf
 SMALL = {"budget": 4096, "seed": 1}

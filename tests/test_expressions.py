@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bdis_cli import UsageError, integrate
-from bdis_cli.inputs.formulas import tree
-from bdis_cli.inputs.formulas.expression import Expression
+from bdis_cli.config.formulas import tree
+from bdis_cli.config.formulas.expression import Expression
 
 X = np.random.default_rng(0).standard_normal((9, 3))
 J = np.arange(1, 4)

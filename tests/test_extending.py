@@ -9,13 +9,13 @@ from conftest import close_to, codes
 from scipy import special
 
 from bdis_cli import UsageError, integrate
-from bdis_cli.estimands import ESTIMANDS, Estimand
-from bdis_cli.inputs.measures.base import Inputs
-from bdis_cli.inputs.measures.recipe import RECIPES
-from bdis_cli.inputs.settings import values
-from bdis_cli.inputs.settings.declarations import DECLARATIONS, Settings, _setting
-from bdis_cli.sampling.laws.base import Summary
-from bdis_cli.sampling.measures.base import Mapped, Measure
+from bdis_cli.config.measures.base import Inputs
+from bdis_cli.config.measures.recipe import RECIPES
+from bdis_cli.config.settings import values
+from bdis_cli.config.settings.declarations import DECLARATIONS, Settings, _setting
+from bdis_cli.problem.estimands import ESTIMANDS, Estimand
+from bdis_cli.problem.laws.base import Summary
+from bdis_cli.problem.measures.base import Mapped, Measure
 from bdis_cli.sampling.normal import normal_log_density
 from bdis_cli.sampling.transports import TRANSPORTS
 from bdis_cli.sampling.transports.base import Transport

@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from bdis_cli.inputs.measures.brownian import BrownianRecipe
-from bdis_cli.inputs.methods.frames import read_frame
-from bdis_cli.inputs.settings.declarations import Settings
+from bdis_cli.config.measures.brownian import BrownianRecipe
+from bdis_cli.config.methods.frames import read_frame
+from bdis_cli.config.settings.declarations import Settings
 from bdis_cli.kernels import linear_calls, twins
+from bdis_cli.problem.measures import Box, Gaussian
+from bdis_cli.problem.measures.brownian import brownian_factor
 from bdis_cli.sampling.folding import folded
 from bdis_cli.sampling.frames import Frame, Mixture
 from bdis_cli.sampling.frames.compiled import compiled, thin_scales
@@ -19,12 +21,10 @@ from bdis_cli.sampling.frames.conditional import ConditionalNormal
 from bdis_cli.sampling.frames.rotation import Rotation
 from bdis_cli.sampling.frames.spline import KNOTS, Spline
 from bdis_cli.sampling.frames.triangular import Step, Triangular
-from bdis_cli.sampling.measures import Box, Gaussian
-from bdis_cli.sampling.measures.brownian import brownian_factor
-from bdis_cli.sampling.method import Method
 from bdis_cli.sampling.sampler import Sampler
 from bdis_cli.sampling.transports.damping import Damping, decaying_theta
-from bdis_cli.tuning.learning.proposals import along, widened
+from bdis_cli.schemes.method import Method
+from bdis_cli.tuning.proposals import along, widened
 
 N = 128
 SIZES = [7, 70]  # a kernel multiplies by a dense matrix at the first, and BLAS at the second

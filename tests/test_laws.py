@@ -9,7 +9,7 @@ from conftest import bdis, close_to, write
 from scipy import special, stats
 
 from bdis_cli import UsageError, integrate
-from bdis_cli.inputs.measures.laws import read_laws
+from bdis_cli.config.measures.laws import read_laws
 
 QUICK = {"m": 12, "seed": 1}
 

@@ -18,7 +18,7 @@ from conftest import ROOT, bdis, bdis_json, modules_after, write
 
 import bdis_cli
 from bdis_cli import BdisWarning, UsageError, compare, integrate, points, rate
-from bdis_cli.inputs.settings.declarations import DECLARATIONS
+from bdis_cli.config.settings.declarations import DECLARATIONS
 
 RUN = {"option": 2, "m": 8, "seed": 1}
 FLAGS = "--option", 2, "--m", 8, "--seed", 1

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from conftest import bdis, bdis_json, write
 
+from bdis_cli.config.tables.matrices import read_array, read_labelled
 from bdis_cli.errors import UsageError
-from bdis_cli.inputs.tables.matrices import read_array, read_labelled
 
 COV = np.array([[4, 0.5, -0.25], [0.5, 2, 0.75], [-0.25, 0.75, 1]])
 NAMES = ("E", "load", "L")

@@ -11,11 +11,11 @@ from conftest import close_to
 from scipy import stats
 
 from bdis_cli import integrate
-from bdis_cli.inputs.measures.recipe import RECIPES, MeasureRecipe
-from bdis_cli.inputs.settings.declarations import Settings
-from bdis_cli.sampling.method import Method
+from bdis_cli.config.measures.recipe import RECIPES, MeasureRecipe
+from bdis_cli.config.settings.declarations import Settings
 from bdis_cli.sampling.sampler import Sampler
 from bdis_cli.sampling.transports.damping import Damping
+from bdis_cli.schemes.method import Method
 
 INF = math.inf
 

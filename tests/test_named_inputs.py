@@ -8,7 +8,8 @@ import pytest
 from conftest import bdis, bdis_json, codes, write
 
 from bdis_cli import IntegrandError, UsageError, integrate
-from bdis_cli.inputs.formulas.expression import Expression
+from bdis_cli.config.formulas.expression import Expression
+from bdis_cli.config.tables.matrices import read_parameter
 from bdis_cli.names import Input, Names
 
 NAMES = Names((Input("E", 0), Input("b", 1, 3), Input("c2", 4, 2), Input("load", 6)))
@@ -49,7 +50,7 @@ def test_a_formula_knows_inputs_and_vectors_by_name(expr, expected):
 
 
 def test_a_parameter_may_be_as_long_as_any_vector():
-    values = evaluate("sum(u * b) + sum(v * c2)", u=[1, 2, 3], v="pi,1/2")
+    values = evaluate("sum(u * b) + sum(v * c2)", u=[1, 2, 3], v=read_parameter("pi,1/2", "v"))
     np.testing.assert_allclose(values, B @ [1, 2, 3] + C @ [np.pi, 0.5], rtol=1e-13)
 
 

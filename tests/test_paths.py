@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from bdis_cli.tuning.learning import paths
+from bdis_cli.tuning.strategies import paths
 
 
 def test_the_constructions_are_the_usual_ones():

@@ -9,9 +9,9 @@ from conftest import bdis, bdis_json, close_to, write
 from scipy import special, stats
 
 from bdis_cli import integrate
+from bdis_cli.fitting.triangular import Sample, fit_map, with_heavier_tails
 from bdis_cli.sampling.frames.conditional import ConditionalNormal
 from bdis_cli.sampling.normal import normal_log_density
-from bdis_cli.tuning.learning.autoregression import Sample, fit_map, with_heavier_tails
 from benchmarks.posteriors_held_out import written_last
 
 RUN = {"log": True, "budget": 2**17, "seed": 1}

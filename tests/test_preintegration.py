@@ -10,10 +10,10 @@ from payoffs import assert_close, run
 from scipy import stats
 
 import bdis_cli
-from bdis_cli.engine.preintegrated_lines import integrate_lines
 from bdis_cli.errors import IntegrandError, UsageError
 from bdis_cli.report.saved_spec import save_spec
-from bdis_cli.sampling.preintegration import Preintegration, Quadratics
+from bdis_cli.schemes.first_axis import Quadratics
+from bdis_cli.schemes.preintegration import Preintegration, integrate_lines
 from bdis_cli.tuning import auto
 
 tail = stats.norm.sf
@@ -53,7 +53,7 @@ def is_preintegrated(result):
 def along_one_axis(f, nodes, edge=0.0, dither=0.0):
     """The integrals of 4096 lines that differ only in their random points."""
     plan = Preintegration(
-        16, nodes, 4096, Quadratics(0, 0), np.array([edge]), 0.1, np.empty((1, 0))
+        4096, 16, Quadratics(0, 0), nodes, np.array([edge]), 0.1, np.empty((1, 0))
     )
     z = stats.norm.ppf(stats.qmc.Sobol(1, seed=3).random(4096)).T
     return integrate_lines(plan, np.eye(1), z, dither, lambda z, _: f(z))

@@ -47,7 +47,7 @@ def test_help_shows_no_python_types(command):
 
 @pytest.mark.parametrize("name", ["a.txt", "a.md", "a.tex"])
 def test_too_many_points_for_a_table_are_refused_before_any_is_drawn(name, monkeypatch):
-    monkeypatch.delattr("bdis_cli.api.weighted_points.Points.rows")
+    monkeypatch.delattr("bdis_cli.results.reports.PointsData.rows")
     message = bdis("points", "--s", 64, "--m", 18, "--output", name, status=2).stderr
     assert "too many for a table" in message
     assert not list(Path().iterdir())

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bdis_cli.engine.roots import Search
-from bdis_cli.sampling.lines.corner import Corner
-from bdis_cli.tuning.events.design_points import nearest_point
-from bdis_cli.tuning.events.margin import Plane
+from bdis_cli.schemes.lines.corner import Corner
+from bdis_cli.schemes.lines.roots import Search
+from bdis_cli.tuning.strategies.events.design_points import nearest_point
+from bdis_cli.tuning.strategies.events.margin import Plane
 
 
 @pytest.mark.parametrize(

@@ -13,14 +13,14 @@ from conftest import ROOT, bdis, close_to
 from scipy import special, stats
 
 from bdis_cli import UsageError, integrate
-from bdis_cli.inputs.methods.options import option_from
+from bdis_cli.config.methods.options import option_from
+from bdis_cli.problem.measures import Gaussian
 from bdis_cli.sampling.frames import Frame
 from bdis_cli.sampling.frames.conditional import ConditionalNormal
-from bdis_cli.sampling.lines import Lines, Region
-from bdis_cli.sampling.measures import Gaussian
-from bdis_cli.sampling.method import Method
-from bdis_cli.sampling.preintegration import Preintegration
-from bdis_cli.sampling.single_index import SingleIndex
+from bdis_cli.schemes.lines import Lines, Region
+from bdis_cli.schemes.method import Method
+from bdis_cli.schemes.preintegration import Preintegration
+from bdis_cli.schemes.single_index import SingleIndex
 
 SAMPLES = ROOT / "tests" / "samples"
 # Each was written by `integrate --save-spec`, and its estimate is that of the run that wrote it.
@@ -73,7 +73,7 @@ def test_every_part_of_a_method_is_in_some_sample():
     specs = (tomllib.loads(path.read_text()) for path in SAMPLES.rglob("*.toml"))
     stored = keys_within([spec.get("method", {}) for spec in specs])
     parts = (Method, Frame, ConditionalNormal, Lines, Region, Preintegration, SingleIndex)
-    under_other_names = {"transport", "frame", "quadratics"}
+    under_other_names = {"transport", "frame", "scheme", "quadratics"}
     assert {field.name for part in parts for field in fields(part)} - stored == under_other_names
 
 

@@ -11,8 +11,8 @@ from scipy import stats
 import bdis_cli
 from bdis_cli.errors import UsageError
 from bdis_cli.report.saved_spec import save_spec
-from bdis_cli.sampling.preintegration import Quadratics
-from bdis_cli.sampling.single_index import FITTED, SingleIndex
+from bdis_cli.schemes.first_axis import Quadratics
+from bdis_cli.schemes.single_index import FITTED, SingleIndex
 
 tail = stats.norm.sf
 HALF = math.sqrt(0.5)
@@ -52,7 +52,7 @@ def is_modelled(result):
 
 
 def test_a_single_index_models_mean_is_that_of_quadrature():
-    model = SingleIndex(32, Quadratics(2, 2), *(np.array(MODEL[key]) for key in FITTED))
+    model = SingleIndex(32, 1, Quadratics(2, 2), *(np.array(MODEL[key]) for key in FITTED))
     y = np.linspace(-9, 9, 601)
     a, b, weights = y[:, None], y, stats.norm.pdf(y) * (y[1] - y[0])
     edges = 0.2 * a - 0.1 * b + 0.4 * (a * a - 1) - 0.3 * (b * b - 1) + 0.5 * a * b

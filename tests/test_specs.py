@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bdis_cli import UsageError
-from bdis_cli.inputs.settings.declarations import DECLARATIONS
-from bdis_cli.inputs.settings.spec import parse_spec
+from bdis_cli.config.settings.declarations import DECLARATIONS
+from bdis_cli.config.settings.spec import parse_spec
 
 CLEAN = """# Café
 [integrand]

@@ -12,7 +12,7 @@ from scipy import stats
 import bdis_cli
 from bdis_cli import UsageError, integrate
 from bdis_cli.engine.sketch import Sketch
-from bdis_cli.estimands.statistics.clusters import Focus
+from bdis_cli.problem.estimands.statistics.clusters import Focus
 from benchmarks.laws import COVERAGE, LOGNORMAL_SUMS
 
 SMALL = {"seed": 1, "workers": 1, "budget": 2**13}

@@ -9,16 +9,15 @@ from scipy import integrate
 
 from bdis_cli.kernels import calls
 from bdis_cli.kernels.abi import BITS, COLUMNS, QUANTILE_PIECE_BITS, PointKernel
+from bdis_cli.problem.measures import Gaussian
 from bdis_cli.sampling.frames import Frame
-from bdis_cli.sampling.measures import Gaussian
-from bdis_cli.sampling.method import Method
 from bdis_cli.sampling.normal import normal_log_density, rough_log_tail
 from bdis_cli.sampling.pointsets import POINT_SETS
 from bdis_cli.sampling.sampler import Sampler
 from bdis_cli.sampling.transports.damping import Damping, decaying_theta
 from bdis_cli.sampling.transports.mobius import Mobius
 from bdis_cli.sampling.transports.truncation import Truncation
-from bdis_cli.tuning.racing.weights import rough_log_weights
+from bdis_cli.schemes.method import Method
 
 
 def midpoint(u):
@@ -173,4 +172,4 @@ def test_the_pilots_rough_weight_of_a_point_is_near_the_one_it_was_drawn_with():
     frame = Frame(np.array([1.0, 0, -1]), np.array([1.5, 1, 2]), np.array([[0.6], [0.8], [0]]))
     method = Method(Damping(np.array([0.2, 0.0, 0.01])), order=np.array([2, 0, 1]), frame=frame)
     z, log_weight, _ = Sampler(3, Gaussian(), method, 1).draw(0, 0, 1024)
-    assert np.abs(rough_log_weights(method, z) - log_weight).max() < 2 * np.log(2.5)
+    assert np.abs(method.rough_log_weights(z) - log_weight).max() < 2 * np.log(2.5)

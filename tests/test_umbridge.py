@@ -13,8 +13,8 @@ import pytest
 from conftest import ROOT, bdis, wait_until, write
 
 from bdis_cli import IntegrandError, UsageError, integrate
-from bdis_cli.inputs.integrands.umbridge_client import ServerError
-from bdis_cli.inputs.integrands.umbridge_model import UmbridgeModel
+from bdis_cli.config.integrands.umbridge_client import ServerError
+from bdis_cli.config.integrands.umbridge_model import UmbridgeModel
 
 RUN = {"option": 2, "m": 4, "replicates": 4, "seed": 1}
 

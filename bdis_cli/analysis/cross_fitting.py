@@ -9,16 +9,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from ..arrays import Floats, Mask
-from ..chaos import Expansion, fit_expansion
-from ..chaos.shrinkage import fit_with_shrinkage
+from ..arrays import Floats, Mask, block_size
 from ..engine.executors.base import Dispatcher, Task
-from ..engine.polynomials import Unframed, terms_at
+from ..engine.executors.blas import one_blas_thread
 from ..engine.tally import Tally
+from ..fitting.polynomials import Expansion, fit_expansion
+from ..fitting.polynomials.shrinkage import fit_with_shrinkage
 from ..limits import HEAD, MAX_REPLICATES
-from ..sampling.sampler import Sampler, block_size
+from ..schemes.method import Rule
+from ..schemes.polynomial import Unframed, terms_at
 from .pooled import Correction
 from .switches import probes, reach
 
@@ -47,9 +47,9 @@ class _Fold(NamedTuple):
 class CrossFit:
     """Keeps its fits and its sums, since a run is assessed at several sizes as it grows."""
 
-    def __init__(self, sampler: Sampler) -> None:
-        self._points, self._block = Unframed(sampler), block_size(sampler.s)
-        self._sampler = sampler
+    def __init__(self, rule: Rule) -> None:
+        self._points, self._block = Unframed(rule), block_size(rule.s)
+        self._rule = rule
         self._probed: tuple[Floats, Floats] | None = None  # variables, and the terms there
         self._spare = self._points.draw(MAX_REPLICATES, 0, min(_SPARE_POINTS, self._block))
         self._fits: dict[tuple[int, int], list[list[_Fold | None]]] = {}
@@ -62,13 +62,11 @@ class CrossFit:
         if len(heads) < 2 or most < 1:
             return 0
         sample = np.hstack([self._points.normals(r, head.shape[1]) for r, head in enumerate(heads)])
-        with threadpool_limits(1), np.errstate(all="ignore"):
+        with one_blas_thread(), np.errstate(all="ignore"):
             y = probes(sample, np.hstack(heads), len(nets) << m)
         y, step = y[:, : int(min(most, y.shape[1]))], pool.unit_size()
         parts = (y[:, start : start + step] for start in range(0, y.shape[1], step))
-        tasks = [
-            Task(terms_at, (pool.integrand, self._sampler), one, one.shape[1]) for one in parts
-        ]
+        tasks = [Task(terms_at, (pool.integrand, self._rule), one, one.shape[1]) for one in parts]
         self._probed = self._points.basis.variables(y), np.hstack(pool.in_order(tasks))
         return int(y.shape[1])
 
@@ -81,7 +79,7 @@ class CrossFit:
         errors, doubt = np.zeros((count, outputs, m + 1)), np.zeros(outputs)
         residuals, is_used = heads.copy(), np.zeros(outputs, bool)
         tested = reach(count << m) - reach(count * size)
-        with threadpool_limits(1), np.errstate(all="ignore"):  # BLAS threads change the last bits
+        with one_blas_thread(), np.errstate(all="ignore"):
             for k, folds in enumerate(self._folds(heads)):
                 estimates = np.ldexp(
                     [net.prefixes[k, m] for net in nets], [int(net.exponent[k]) - m for net in nets]

@@ -1,7 +1,7 @@
 """An estimate and its error bar, from the tallies of independent replicates."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,16 +9,19 @@ import numpy as np
 
 from ..arrays import Floats, Mask
 from ..engine.ends import Unreached
-from ..estimands.base import Estimand, Means
-from .pooled import Pooled, in_true_units, overflow
+from ..problem.estimands.base import Estimand, Means
+from ..problem.integrand import Integrand
+from ..schemes.method import Rule
+from .pooled import Pooled, in_true_units, mass_of, overflow
 from .student import t_multiplier
 
 _ROUNDING = 4 * np.finfo(float).eps
-_SHARED_ROUNDING = 16 * _ROUNDING  # a weight is the exponential of a sum of rounded logarithms
+SHARED_ROUNDING = 16 * _ROUNDING  # a weight is the exponential of a sum of rounded logarithms
+_NO_VARIANCE = 1e-200  # below this, its power 3/2 would underflow
 # Derived by the rule of three. If none of R replicates miscounts a step by a point, the chance of
 # that may still be 3 / R. So the half-width is at least 3 terms of the whole run, and the standard
 # error half of that.
-_MISCOUNT = 1.5
+MISCOUNT = 1.5
 # Fitted on the suite in `benchmarks/`, for coverage at small budgets.
 _WIDENING_PER_SHAPE = 2.0
 _DOMINANT = 0.3  # one excess rules the spread if it moves the mean by so many standard errors
@@ -48,50 +51,71 @@ class Reading(NamedTuple):
     estimand: Estimand
     confidence: float
     centres: Floats  # (outputs,): what the tallies' deviations are measured from
-    offset: Floats | None  # (outputs,): the integral of a baseline
-    unreached: Unreached | None
-    is_guarded: bool  # the interval allows for skewed replicates
-    is_reweighted: bool  # the weights differ widely, so even a constant f has a spread
-    unseen_share: Callable[[int], float]  # by the number of points
+    offset: Floats | None = None  # (outputs,): the integral of a baseline
+    unreached: Unreached | None = None
+    is_guarded: bool = False  # the interval allows for skewed replicates
+    is_reweighted: bool = False  # the weights differ widely, so even a constant f has a spread
+    unseen_share: Callable[[int], float] = lambda points: 0.0
+
+    @classmethod
+    def of(cls, rule: Rule, integrand: Integrand, confidence: float) -> "Reading":
+        method, baseline = rule.method, rule.method.baseline
+        return cls(
+            integrand.estimand,
+            confidence,
+            rule.centres(integrand),
+            None if baseline is None else baseline * mass_of(rule.measure.log_mass),
+            is_guarded=method.interval == "guarded",
+            is_reweighted=rule.reweights,
+            unseen_share=method.unseen_share,
+        )
 
 
 def estimate(pooled: Pooled, m: int, reading: Reading) -> Estimate:
-    outputs = len(pooled.varies)
-    is_log, offset = reading.estimand.is_log(outputs), reading.offset
     with np.errstate(all="ignore"):
-        sums = Means(
-            pooled.means(m)[:, :-1], _shared_error(pooled, m, reading), pooled.exponent[:-1]
-        )
-        means, floor, exponent = reading.estimand.linearised(sums)
-        value, (stderr, below, above) = means.mean(axis=0), np.full((3, outputs), np.nan)
-        if pooled.count > 1:
-            spread = _spread(means) * (_for_rare_terms(pooled) if reading.is_guarded else 1)
-            spread = spread * pooled.widening
-            stderr = np.maximum(np.hypot(spread, _unseen(pooled, m, reading)), floor)
-            t = t_multiplier(reading.confidence, pooled.count - 1)
-            lean = _lean(means, t) * spread if reading.is_guarded else np.zeros(outputs)
-            below, above = t * stderr + np.maximum(-lean, 0), t * stderr + np.maximum(lean, 0)
+        means, shared = pooled.means(m)[:, :-1], _shared_error(pooled, m, reading)
+        unseen = unseen_error(pooled.mean_deviation, pooled.count << m, reading)
+        widening = pooled.widening * for_rare_terms(pooled, reading)
+        return interval(Means(means, shared, pooled.exponent[:-1]), widening, unseen, reading)
 
-        def reported(values: Floats) -> Floats:
-            mantissa, power = np.frexp(np.maximum(values, 0))
-            logs = np.log(2 * mantissa) + (exponent + power - 1) * math.log(2)
-            plain = in_true_units(values, exponent)
-            return np.where(is_log, logs, plain if offset is None else plain + offset)
 
-        centre = reported(value)
-        if np.isinf(centre[~is_log]).any():
-            raise overflow()
+def interval(
+    sums: Means, widening: Floats | float, unseen: Floats | float, reading: Reading
+) -> Estimate:
+    """`widening` is a factor on the replicates' spread, and `unseen` a further standard error."""
+    means, floor, exponent = reading.estimand.linearised(sums)
+    count, outputs = means.shape
+    is_log, value = reading.estimand.is_log(outputs), means.sum(axis=0) / count
+    stderr = below = above = np.full(outputs, np.nan)
+    if count > 1:
+        centred, t = means - value, t_multiplier(reading.confidence, count - 1)
+        variance = (squares := centred * centred).sum(axis=0) / count
+        spread = np.sqrt(variance / (count - 1)) * widening
+        stderr = np.maximum(np.hypot(spread, unseen), floor)
+        below = above = t * stderr
+        if reading.is_guarded:  # by the first Cornish-Fisher term of a t quantile
+            cubes = (squares * centred).sum(axis=0) / count
+            skewness = np.where(variance > _NO_VARIANCE, cubes / variance**1.5, 0.0)
+            lean = skewness * spread * ((2 * t * t + 1) / (6 * math.sqrt(count)))
+            below, above = below - np.minimum(lean, 0), above + np.maximum(lean, 0)
+    scaled = np.concatenate([[stderr, value, value - below, value + above], means])
+    shown = in_true_units(scaled, exponent)
+    if reading.offset is not None:
+        shown[1:] += reading.offset
+    if has_logs := is_log.any():
+        mantissa, power = np.frexp(np.maximum(scaled, 0))
+        logs = np.log(2 * mantissa) + (exponent + power - 1) * math.log(2)
+        logs[0] = stderr / value
+        shown = np.where(is_log, logs, shown)
+    error, centre, low, high = shown[:4]
+    if (np.isinf(centre) > is_log).any():
+        raise overflow()
+    if has_logs or reading.offset is not None:
         # A large logarithm has fewer digits after its point, and adding a baseline rounds.
-        is_coarse = (is_log | (offset is not None) & (stderr > 0)) & np.isfinite(centre)
-        coarse = np.where(is_coarse, np.abs(centre) * _ROUNDING / 2, 0.0)
-        return Estimate(
-            centre,
-            np.where(is_log, stderr / value, np.maximum(in_true_units(stderr, exponent), coarse)),
-            reported(value - below) - coarse,
-            reported(value + above) + coarse,
-            reported(means),
-            is_log,
-        )
+        is_coarse = (is_log | (reading.offset is not None) & (stderr > 0)) & np.isfinite(centre)
+        coarse = np.where(is_coarse, np.abs(centre) * (_ROUNDING / 2), 0.0)
+        error, low, high = np.maximum(error, coarse * ~is_log), low - coarse, high + coarse
+    return Estimate(centre, error, low, high, shown[4:], is_log)
 
 
 def tail_weight(pooled: Pooled) -> Floats:
@@ -105,24 +129,19 @@ def _spread(replicates: Floats) -> Floats:
     return np.asarray(replicates.std(axis=0, ddof=1) / math.sqrt(len(replicates)))
 
 
-def _for_rare_terms(pooled: Pooled) -> Floats:
+def for_rare_terms(pooled: Pooled, reading: Reading) -> Floats | float:
     """A run usually lacks the rare large terms of a long tail, and its spread is then too small."""
+    if not reading.is_guarded or pooled.count < 2:
+        return 1.0
     return 1 + _WIDENING_PER_SHAPE * np.clip(pooled.tail_shape, 0, 1) * tail_weight(pooled)
 
 
-def _lean(replicates: Floats, t: float) -> Floats:
-    """In standard errors, the first Cornish-Fisher term of a t quantile, from the skewness."""
-    centred = replicates - replicates.mean(axis=0)
-    cubes = (centred / centred.std(axis=0)) ** 3  # infinite if equal replicates' mean was rounded
-    skewness = np.nan_to_num(cubes.mean(axis=0), posinf=0, neginf=0)
-    return np.asarray(skewness * (2 * t * t + 1) / (6 * math.sqrt(len(replicates))))
-
-
-def _unseen(pooled: Pooled, m: int, reading: Reading) -> Floats:
+def unseen_error(mean_deviation: Floats, points: int, reading: Reading) -> Floats | float:
     """A standard error for mass that the pilot expects the run to miss, in outputs it aimed at."""
-    error = np.zeros(len(pooled.varies))
-    share = _STDERR_PER_UNSEEN * reading.unseen_share(pooled.count << m)
-    reading.estimand.guide(error)[:] = share * reading.estimand.guide(pooled.mean_deviation)
+    if not (share := _STDERR_PER_UNSEEN * reading.unseen_share(points)):
+        return 0.0
+    error = np.zeros(len(mean_deviation))
+    reading.estimand.guide(error)[:] = share * reading.estimand.guide(mean_deviation)
     return error
 
 
@@ -131,24 +150,23 @@ def _shared_error(pooled: Pooled, m: int, reading: Reading) -> Floats:
     # Rounding. Where every value is the same, there is none.
     centres = np.abs(in_true_units(reading.centres, -pooled.exponent[:-1])) * pooled.mean_weight(m)
     deviation = pooled.mean_deviation
-    error = _SHARED_ROUNDING * np.where(deviation > 0, deviation + centres, 0.0)
+    error = SHARED_ROUNDING * np.where(deviation > 0, deviation + centres, 0.0)
     # An unweighted step function puts the same count of points on each side in most replicates,
     # and that count can be off by one.
     if pooled.is_unweighted and not reading.is_reweighted:
         top = pooled.falling[:, 0]
         is_step = (pooled.falling[:, 1] == top) & pooled.varies & (deviation < top)
-        error = np.maximum(error, is_step * _MISCOUNT * top / (pooled.count << m))
+        error = np.maximum(error, is_step * MISCOUNT * top / (pooled.count << m))
     if reading.unreached is not None:
         error = np.maximum(error, pooled.from_logs(reading.unreached.log_size))
     return np.maximum(error, pooled.mean_doubt)
 
 
-def replicate_errors(replicates: Floats, exact: float | None) -> tuple[float, float]:
+def replicate_errors(replicates: Sequence[float], exact: float | None) -> tuple[float, float]:
     """RMSE and median absolute error of one replicate: against `exact`, else about their mean."""
-    dof = len(replicates) - (exact is None)
-    if dof < 1 or not np.isfinite(replicates).all():
+    count, first = len(replicates), replicates[0]
+    if (dof := count - (exact is None)) < 1 or not all(map(math.isfinite, replicates)):
         return math.nan, math.nan
-    centre = replicates[0] + (replicates - replicates[0]).mean() if exact is None else exact
-    errors = np.sort(np.abs(replicates - centre))
-    median = (errors[len(errors) // 2] + errors[(len(errors) - 1) // 2]) / 2
-    return math.hypot(*errors) / math.sqrt(dof), float(median)
+    centre = first + sum([x - first for x in replicates]) / count if exact is None else exact
+    errors = sorted([abs(x - centre) for x in replicates])
+    return math.hypot(*errors) / math.sqrt(dof), (errors[count // 2] + errors[(count - 1) // 2]) / 2

@@ -114,7 +114,7 @@ class Pooled:
 
 def in_true_units(values: Floats, exponent: Floats) -> Floats:
     with np.errstate(over="ignore"):
-        return np.ldexp(values, np.clip(exponent, -3000, 3000).astype(np.int32))
+        return np.ldexp(values, np.minimum(np.maximum(exponent, -3000), 3000).astype(np.int32))
 
 
 def mass_of(log_mass: float) -> float:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from .records import Rate, Row
+from ..results.records import Rate, Row
 from .student import t_multiplier
 
 _RESAMPLES = 1000

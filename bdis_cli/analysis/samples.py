@@ -10,9 +10,9 @@ import numpy as np
 from ..arrays import Floats
 from ..engine.tally import Tally
 from ..errors import Notice
-from ..estimands.mean import Mean
-from ..estimands.statistics.base import Figure, Sample
-from ..estimands.statistics.clusters import Clusters, together
+from ..problem.estimands.mean import Mean
+from ..problem.estimands.statistics.base import Figure, Sample
+from ..problem.estimands.statistics.clusters import Clusters, together
 from .diagnostics import Wording, diagnose
 from .estimates import Reading, estimate
 from .pooled import Pooled

@@ -1,17 +1,17 @@
 """The statistics of every output, from the sketches of independent replicates."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..engine.tally import Tally
 from ..errors import Notice
-from ..estimands.statistics.base import Figure, Statistic
+from ..problem.estimands.statistics.base import Figure, Statistic
+from ..results.records import Distribution, Label
 from ..wording import some_of
 from .estimates import Estimate, Reading
-from .records import Distribution
 from .samples import PooledSample
 
 _MOST_JUDGED_APART = 3  # rows whose warnings of one code are each spelled out
@@ -45,9 +45,9 @@ class Statistics:
                     by_code.setdefault(notice.code, []).append((row, notice))
         return [notice for found in by_code.values() for notice in _briefly(found)]
 
-    def distributions(self, integrand: str, m: int) -> list[Distribution]:
+    def distributions(self, labels: Mapping[str, Label], m: int) -> list[Distribution]:
         return [
-            Distribution(integrand, output, *sample.outline())
+            Distribution(labels[output].integrand, labels[output].output, *sample.outline())
             for output, sample in self._samples(m).items()
             if len(sample.values)
         ]

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.methods.options import Option
+from ..config.methods.options import Option
+from ..results.reports import Choice, FailureRegion
 from ..tuning.auto import Tuned
 from .keywords import in_callers_words
 from .problems import Problem
-from .results import Choice, FailureRegion
 
 _MOST_LEADING = 5  # chosen: inputs that are named for a failure region
 _DRAWS = 64  # chosen: random points that show each input's usual range
@@ -21,7 +21,7 @@ _MARGIN_HINT = (
 
 def as_record(tuned: Tuned, problem: Problem) -> dict[str, Any]:
     return {
-        "summary": tuned.method.describe(problem.inputs.names.labels(problem.s)),
+        "summary": tuned.method.describe(problem.input_names),
         "evaluations": tuned.evaluations,
         "method": tuned.method.settings(),
         "regions": _regions(tuned, problem) if tuned.design_points else [],
@@ -43,7 +43,7 @@ def choice_of(record: dict[str, Any], problem: Problem, option: Option) -> Choic
 
 
 def _regions(tuned: Tuned, problem: Problem) -> list[dict[str, Any]]:
-    labels, to_inputs = problem.inputs.names.labels(problem.s), problem.measure.from_normal
+    labels, to_inputs = problem.input_names, problem.measure.from_normal
     usual = to_inputs(np.random.default_rng(0).standard_normal((problem.s, _DRAWS))).x
     median, spreads = to_inputs(np.zeros((problem.s, 1))).x[:, 0], usual.std(axis=1) + 1e-300
     regions = []

@@ -1,21 +1,35 @@
 """A request once it is checked: its problems, probed, and its options."""
 
+import functools
+import logging
 import os
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
-from threadpoolctl import threadpool_limits
-
-from ..errors import Notice, UsageError
-from ..inputs.methods.options import Option, read_options
-from ..inputs.request import Request
-from ..inputs.settings.declarations import Settings
+from ..config.methods.options import Option, read_options
+from ..config.request import Request
+from ..config.settings.declarations import Settings
+from ..config.statistics import read_statistics
+from ..engine.executors.blas import one_blas_thread
+from ..errors import Notice, UsageError, suggest
 from ..limits import MAX_ESTIMATES
-from .problems import Problem, open_problems
+from ..problem.estimands.statistics.base import Statistic
+from ..problem.probe import time_per_point
+from ..results.records import Label
+from ..results.reports import InputSummary, Plan
+from ..storage.plain import plain
+from ..tuning.auto import NAMES
+from ..wording import duration
+from .keywords import in_callers_words, notices_in_callers_words
+from .labels import split_exact, with_statistics
+from .problems import Problem, open_problems, open_strip
 from .sizing import spare_evaluations
 
 DEFAULT_CONFIDENCE = 0.95
+_LONG_RUN_SECONDS = 600
+_LONGEST_SETTING = 10_000  # characters; a large matrix is not repeated in every result
 
 
 @dataclass(frozen=True)
@@ -41,45 +55,106 @@ class Job:
         for problem in self.problems:
             # `auto` makes no use of the paper's rates, and a likelihood tames its prior's tails.
             is_at_stake = not all(option.is_auto for option in self.options)
-            if is_at_stake and not problem.findings.integrand.estimand.takes_logs:
+            if is_at_stake and not problem.probed.integrand.estimand.takes_logs:
                 notices += problem.inputs.notices
-            notices += problem.findings.notices
+            notices += problem.probed.notices
         return notices
 
     def usable(self, budget: int) -> int:
         """What the checks leave of a budget."""
-        probes = sum(problem.findings.evaluations for problem in self.problems)
+        probes = sum(problem.probed.evaluations for problem in self.problems)
         return budget - probes - int(spare_evaluations(budget))
 
-    def check_memory(self, replicates: int) -> None:
-        outputs = sum(len(problem.outputs) for problem in self.problems)
-        if (count := outputs * replicates * len(self.options)) > MAX_ESTIMATES:
+    @property
+    def statistics(self) -> Sequence[Statistic]:
+        return read_statistics(self.settings).statistics if self.settings.stats else ()
+
+    def labels(self, problem: Problem, statistics: Sequence[str]) -> list[Label]:
+        exact = split_exact(self.request.layer.get("exact"))[1]
+        return with_statistics(problem.labels, statistics, bool(self.settings.ratio), exact)
+
+    def check_memory(self, replicates: int, rows_per_output: int = 1) -> None:
+        outputs = sum(len(problem.labels) for problem in self.problems)
+        if (count := outputs * rows_per_output * replicates * len(self.options)) > MAX_ESTIMATES:
             raise UsageError(
-                f"{outputs:,} outputs with {replicates:,} replicates make {count:,} estimates to "
-                f"keep, and the limit is {MAX_ESTIMATES:,}. Lower --replicates, or return fewer "
-                "outputs."
+                f"{outputs * rows_per_output:,} outputs with {replicates:,} replicates make "
+                f"{count:,} estimates to keep, and the limit is {MAX_ESTIMATES:,}. Lower "
+                "--replicates, or return fewer outputs."
             )
 
+    def shown_settings(self) -> dict[str, Any]:
+        given = {k: plain(v, infinity=str) for k, v in self.request.layer.items() if k != "n"}
+        dimensions = list(dict.fromkeys(problem.s for problem in self.problems))
+        return {
+            key: value for key, value in given.items() if len(str(value)) < _LONGEST_SETTING
+        } | {
+            "s": dimensions if len(dimensions) > 1 else dimensions[0],
+            "options": [option.label for option in self.options],
+            "confidence": self.confidence,
+        }
 
-def open_job(
-    request: Request,
-    default_options: tuple[str, ...],
-    problems_of: Callable[[Request], list[Problem]] = open_problems,
-) -> Job:
+    def plan(self, command: str, evaluations: int, most: int | None = None) -> Plan:
+        """What a run would do, and how long it would take. Every value of a strip is counted."""
+        first = self.problems[0]
+        inputs = zip(first.input_names, first.measure.summaries(first.s), strict=True)
+        values = len(first.members) or 1
+        return Plan(
+            command,
+            self.shown_settings() | {"workers": self.workers},
+            first.label,
+            tuple(InputSummary(name, *summary) for name, summary in inputs),
+            first.outputs,
+            values * evaluations,
+            values * max(most or 0, evaluations),
+            evaluations * self._seconds_per_point(),
+            notices_in_callers_words(self.notices),
+        )
+
+    def announce_if_long(self, evaluations: int) -> None:
+        """Before any work, so it is logged instead of waiting for the result."""
+        if self.settings.budget is not None or self.settings.scheduler is not None:
+            return
+        at_worst = max(problem.probed.seconds_per_point for problem in self.problems)
+        if evaluations * at_worst < _LONG_RUN_SECONDS:
+            return
+        seconds = evaluations * self._seconds_per_point()
+        if seconds / self.workers > _LONG_RUN_SECONDS:
+            shared = f", or {duration(seconds / self.workers)} if {self.workers} workers share it"
+            logging.getLogger("bdis").warning(
+                in_callers_words(
+                    f"This run makes up to {evaluations:,} evaluations and will take about "
+                    f"{duration(seconds)}{shared * (self.workers > 1)}. Give --budget for a "
+                    "shorter one, or --checkpoint to keep its progress."
+                )
+            )
+
+    def _seconds_per_point(self) -> float:
+        times = [time_per_point(p.probed, p.s, p.measure) for p in self.problems]
+        return sum(times) / len(times)
+
+
+def open_job(request: Request, default_options: tuple[str, ...], as_a_strip: bool = False) -> Job:
     started, settings = time.perf_counter(), request.settings
     options = read_options(request, default_options)
     if settings.executor == "threads" and settings.thread_safe is False:
         raise UsageError("the integrand is declared not thread-safe. Use --executor processes.")
-    with threadpool_limits(1):  # a factorisation's last bits depend on its thread count
-        problems = problems_of(request)
+    for name in (name for option in options for name in option.settings.without or ()):
+        if name not in NAMES:
+            raise UsageError(f"without names no strategy {name!r}; {suggest(name, NAMES)}")
+    with one_blas_thread():
+        problems = [open_strip(request)] if as_a_strip else open_problems(request)
     for problem in problems:
         for option in options:
-            problem.method(option, 2)  # refuse early
-    return Job(
-        request, tuple(problems), tuple(options), settings.workers or _usable_cores(), started
-    )
+            problem.rule(option, 2, 0)  # refuse early
+    if settings.budget and (values := len(problems[0].members)):  # a point costs one of each
+        request = replace(
+            request, settings=replace(settings, budget=max(settings.budget // values, 1))
+        )
+    workers = settings.workers or _usable_cores()
+    return Job(request, tuple(problems), tuple(options), workers, started)
 
 
+@functools.cache
 def _usable_cores() -> int:
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

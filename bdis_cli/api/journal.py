@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ..config.settings.declarations import Table
 from ..engine.executors.base import Dispatcher
-from ..engine.integrand import Integrand
-from ..engine.runner import Replicates, recomputes_alike
+from ..engine.series import Series, recomputes_alike
 from ..errors import Notice
-from ..inputs.settings.declarations import Table
+from ..problem.integrand import Integrand
 from ..storage.checkpoint import Checkpoint, State, digest
 from ..storage.plain import plain
 from .job import Job
@@ -45,18 +45,18 @@ class Journal:
 
     def integrand_of(self, problem: Problem) -> Integrand:
         """As the stored sums were made with it."""
-        integrand = problem.findings.integrand
+        integrand = problem.probed.integrand
         if (stored := self.state.problems.get(problem.key)) is None:
             return integrand
         batch = integrand.batch if self._batch_is_given else stored["batch"]
         usual = np.array(stored["usual"] or [0] * integrand.outputs, float)
         return replace(integrand, batch=batch, usual=usual)
 
-    def check(self, pool: Dispatcher, replicates: Replicates, are_residuals: bool = False) -> None:
+    def check(self, pool: Dispatcher, series: Series, are_residuals: bool = False) -> None:
         """Refuse stored sums that f no longer gives: its source does not show all it depends on."""
-        if self._checkpoint and replicates.name in self._unchecked:
-            self._unchecked.remove(replicates.name)
-            if not recomputes_alike(pool, self.state.ledger, replicates, are_residuals):
+        if self._checkpoint and series.name in self._unchecked:
+            self._unchecked.remove(series.name)
+            if not recomputes_alike(pool, self.state.ledger, series, are_residuals):
                 checkpoint, self._checkpoint = self._checkpoint, None
                 raise checkpoint.refusal(
                     "belongs to another problem (a stored block now has other values, as when a "
@@ -77,7 +77,7 @@ class Journal:
 
 
 def _fingerprint(job: Job, problem: Problem) -> Table:
-    source, integrand = job.request.source, problem.findings.integrand
+    source, integrand = job.request.source, problem.probed.integrand
     parts = {
         "integrand": [
             hashlib.sha256(text).hexdigest() for text in (source.code() if source else [])
@@ -91,7 +91,7 @@ def _fingerprint(job: Job, problem: Problem) -> Table:
         parts["set of statistics"] = sorted(word.lower() for word in job.settings.stats)
     return {
         "identity": {name: digest(part) for name, part in parts.items()},
-        "sample": plain(problem.findings.sample),
+        "sample": plain(problem.probed.sample),
         "batch": integrand.batch,
         "usual": integrand.usual.tolist(),
     }

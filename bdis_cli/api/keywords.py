@@ -6,9 +6,9 @@ import dataclasses
 import re
 from collections.abc import Iterator
 
+from ..config.settings.declarations import DECLARATIONS
+from ..config.settings.layers import canonical_key
 from ..errors import BdisError, IntegrandError, Notice
-from ..inputs.settings.declarations import DECLARATIONS
-from ..inputs.settings.layers import canonical_key
 
 _on_the_command_line = contextvars.ContextVar("on_the_command_line", default=False)
 # Quoted text, such as a user's formula or a whole command, is matched only to be left alone.

@@ -1,26 +1,35 @@
-"""The problems that a request describes: one, or one for each point of a sweep."""
+"""The problems that a request describes: one, one for each point of a sweep, or a strip.
+
+A strip is one integrand at several values of its parameters, on common points. It runs as one
+problem whose outputs are those of every value.
+"""
 
 import itertools
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from ..engine.events import Threshold
-from ..engine.integrand import Integrand
-from ..engine.probe import Findings, probe
+import numpy as np
+
+from ..config.integrands.sources import Source, SourceModel
+from ..config.measures.base import Inputs
+from ..config.measures.recipe import MeasureRecipe
+from ..config.methods.options import Option
+from ..config.request import Request
+from ..config.settings import values
+from ..config.settings.declarations import Settings, Table
 from ..errors import UsageError, suggest
-from ..estimands import estimand_of
-from ..inputs.integrands.sources import ExpressionSource, Source
-from ..inputs.measures.base import Inputs
-from ..inputs.measures.recipe import MeasureRecipe
-from ..inputs.methods.options import Option
-from ..inputs.request import Request
-from ..inputs.settings import values
-from ..inputs.settings.declarations import Settings, Table
-from ..limits import MAX_DIMENSION, MAX_FITTED_OUTPUTS, MAX_SWEEP
-from ..sampling.measures import Measure
-from ..sampling.method import Method
+from ..limits import MAX_DIMENSION, MAX_OUTPUTS, MAX_SWEEP
+from ..problem.estimands import estimand_of
+from ..problem.integrand import Integrand, Params
+from ..problem.measures import Measure
+from ..problem.probe import Probed, probe
+from ..problem.stack import stacked
+from ..problem.threshold import Threshold
+from ..results.records import Label
+from ..schemes.method import Rule
+from ..wording import counted, some_of
+from .labels import exact_by_output, name_outputs
 from .sizing import spare_evaluations
 
 _ASSUMED_REPLICATES = 12  # if none are given: the fewest that `sizing.fit` aims for
@@ -33,52 +42,37 @@ class Problem:
     s: int
     inputs: Inputs
     measure_identity: Table
-    findings: Findings
-    outputs: tuple[str, ...]
-    exact: tuple[float | None, ...]
+    probed: Probed
+    labels: tuple[Label, ...]  # of the outputs
     growth: float | None
     rho: float | None
     controls: dict[int, float]  # the means of the outputs that are control variates
-    swept: str = ""  # the values of its swept parameters: "K=90, T=2"
+    swept: Table  # the values of its swept parameters
+    members: tuple["Problem", ...] = ()  # of a strip
 
     @property
     def measure(self) -> Measure:
         return self.inputs.measure
 
-    def method(self, option: Option, n: int) -> Method:
-        method = option.method(self.s, self.measure, n, self.growth)
-        if method.baseline is not None and len(method.baseline) != len(self.outputs):
-            raise UsageError(f"baseline needs one value for each of {len(self.outputs)} outputs.")
-        if method.lines:
-            _check_lines(method, self.findings.integrand, self.measure)
-        if method.polynomial:
-            _check_polynomial(method, self.findings.integrand)
-        return method
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return tuple(label.name for label in self.labels)
 
+    @property
+    def input_names(self) -> list[str]:
+        return self.inputs.names.labels(self.s)
 
-def _check_polynomial(method: Method, integrand: Integrand) -> None:
-    if not integrand.estimand.is_linear or not method.allows_a_polynomial:
-        raise UsageError(
-            "polynomial needs a plain mean, by damping or inversion in at most one frame. "
-            "Remove it, or remove log, ratio, a mixture, lines, and options 3 and 4."
-        )
-    if integrand.outputs > MAX_FITTED_OUTPUTS:
-        raise UsageError(
-            f"polynomial is for at most {MAX_FITTED_OUTPUTS} outputs. Remove it, or return fewer."
-        )
+    def rule(self, option: Option, n: int, seed: int) -> Rule:
+        rule = Rule(self.s, self.measure, option.method(self.s, self.measure, n, self.growth), seed)
+        rule.check(self.probed.integrand)
+        return rule
 
-
-def _check_lines(method: Method, integrand: Integrand, measure: Measure) -> None:
-    outputs = {region.output for region in method.lines.regions} if method.lines else set()
-    is_plain = method.transport.uses_quantile and not method.moves and not measure.is_flat
-    levels = set() if method.baseline is None else set(method.baseline)
-    if not (integrand.has_margin and is_plain and levels <= {0, 1}) or outputs != set(
-        range(integrand.outputs)
-    ):
-        raise UsageError(
-            "lines are for the event and the method that they were saved with. Remove them from "
-            "the spec, or save it again."
-        )
+    def integrand_at(self, params: Params) -> Integrand:
+        if not self.members:
+            return self.probed.at(params)
+        if clash := params.keys() & self.members[0].swept:
+            raise UsageError(f"{min(clash)} is swept, so it has its values already. Leave it out.")
+        return stacked({_assignments(one.swept): one.probed.at(params) for one in self.members})
 
 
 def dimensions(request: Request, recipe: MeasureRecipe) -> tuple[int, ...]:
@@ -129,9 +123,9 @@ def _open(
 ) -> Problem:
     settings = request.settings
     params = (settings.params or {}) | swept
-    function = source.bind(s, params, inputs.names)
-    findings = probe(
-        function,
+    probed = probe(
+        SourceModel(source, s, inputs.names),
+        params,
         s,
         inputs.measure,
         estimand_of(settings),
@@ -141,30 +135,92 @@ def _open(
         thread_safe=settings.thread_safe,
         spare_evaluations=spare,
         threshold=threshold_of(settings),
-        margin=source.margins(function) if estimand_of(settings).is_linear else None,
-        takes_empty_batches=isinstance(source, ExpressionSource),
     )
-    outputs = _name_outputs(findings, settings.outputs)
-    exact: Any = settings.exact
+    outputs, exact = name_outputs(probed, settings.outputs), settings.exact
     if exact is None and request.trusts_declared_exact:
         exact = source.declared("exact", s, params)
     growth, rho = (source.declared(name, s, params) for name in ("growth", "rho"))
-    assignments = ", ".join(f"{name}={value}" for name, value in swept.items())
-    suffix = f"({assignments})" if swept else ""
+    suffix = f"({_assignments(swept)})" if swept else ""
+    known = zip(outputs, exact_by_output(exact, outputs, probed.integrand.is_complex), strict=True)
     return Problem(
         source.label + suffix,
         f"s={s}{suffix}",
         s,
         inputs,
         identity,
-        findings,
-        outputs,
-        exact_by_output(exact, outputs, findings.integrand.is_complex),
+        probed,
+        tuple(Label(name, source.label + suffix, name, value) for name, value in known),
         growth if isinstance(growth, int | float) and 0 <= growth < 0.5 else None,
         rho if isinstance(rho, int | float) and rho > 0 else None,
         _controls(settings, outputs),
-        assignments,
+        swept,
     )
+
+
+def _assignments(swept: Table) -> str:
+    return ", ".join(f"{name}={value}" for name, value in swept.items())
+
+
+def open_strip(request: Request) -> Problem:
+    """Its evaluations are counted by the point, for all values together."""
+    exact = request.settings.exact
+    trusts = request.trusts_declared_exact and exact is None
+    each = replace(
+        request, settings=replace(request.settings, exact=None), trusts_declared_exact=trusts
+    )
+    members = open_problems(each)
+    first, found = members[0], {_assignments(member.swept): member.probed for member in members}
+    if odd := [member for member in members if member.outputs != first.outputs]:
+        raise UsageError(
+            f"the outputs are {some_of([*first.outputs])} with {_assignments(first.swept)}, but "
+            f"{some_of([*odd[0].outputs])} with {_assignments(odd[0].swept)}. Run each value on "
+            "its own."
+        )
+    labels = [
+        label._replace(name=f"{label.name}({_assignments(member.swept)})")
+        for member in members
+        for label in member.labels
+    ]
+    if len(labels) > MAX_OUTPUTS:
+        raise UsageError(f"the strip has {len(labels)} outputs; the limit is {MAX_OUTPUTS}.")
+    if exact is not None:
+        known = _exact_of_a_strip(exact, first.outputs, tuple(label.name for label in labels))
+        labels = [label._replace(exact=value) for label, value in zip(labels, known, strict=True)]
+    probed = replace(
+        first.probed,
+        integrand=stacked({swept: one.integrand for swept, one in found.items()}),
+        sample=np.concatenate([one.sample for one in found.values()]),
+        seconds_per_point=sum(one.seconds_per_point for one in found.values()),
+        evaluations=max(one.evaluations for one in found.values()),
+        timing_evaluations=max(one.timing_evaluations for one in found.values()),
+        notices=tuple(notice for one in found.values() for notice in one.notices),
+    )
+    starts = range(0, len(labels), len(first.labels))
+    return replace(
+        first,
+        label=first.label.removesuffix(f"({_assignments(first.swept)})"),
+        key="; ".join(member.key for member in members),
+        probed=probed,
+        labels=tuple(labels),
+        growth=max((one.growth for one in members if one.growth is not None), default=None),
+        controls={start + k: mean for start in starts for k, mean in first.controls.items()},
+        swept={},
+        members=tuple(members),
+    )
+
+
+def _exact_of_a_strip(
+    given: Any, own: tuple[str, ...], every: tuple[str, ...]
+) -> tuple[float | None, ...]:
+    """One for each row, or one for each output that holds at every value."""
+    if given.keys() <= set(own) if isinstance(given, dict) else len(given) == len(own):
+        return exact_by_output(given, own, False) * (len(every) // len(own))
+    if not isinstance(given, dict) and len(given) != len(every):
+        raise UsageError(
+            f"exact has {counted(len(given), 'value')}, but the strip has {len(every)} rows: "
+            f"{some_of([*every])}. Give one for each, in that order."
+        )
+    return exact_by_output(given, every, False)
 
 
 def _controls(settings: Settings, outputs: tuple[str, ...]) -> dict[int, float]:
@@ -190,46 +246,3 @@ def _controls(settings: Settings, outputs: tuple[str, ...]) -> dict[int, float]:
 def threshold_of(settings: Settings) -> Threshold | None:
     levels = settings.below or settings.above
     return Threshold(levels, bool(settings.below)) if levels else None
-
-
-def _name_outputs(findings: Findings, given: Sequence[str] | None) -> tuple[str, ...]:
-    integrand = findings.integrand
-    count = integrand.outputs // (1 + integrand.is_complex)
-    names = list(given or (findings.keys if len(findings.keys) == count else ()))
-    names = integrand.estimand.name_outputs(names, count)
-    if integrand.is_complex and len(names) == integrand.outputs:
-        return tuple(names)
-    if names and len(names) != count:
-        raise UsageError(
-            f"outputs has {len(given or ())} names, but the integrand has {count} outputs."
-        )
-    if integrand.is_complex and count == 1 and not names:
-        return "real", "imag"
-    names = names or (["f"] if count == 1 else [f"f{k}" for k in range(1, count + 1)])
-    parts = (".real", ".imag") if integrand.is_complex else ("",)
-    return tuple(name + part for name in names for part in parts)
-
-
-def exact_by_output(
-    exact: Any, outputs: tuple[str, ...], is_complex: bool
-) -> tuple[float | None, ...]:
-    if exact is None:
-        return (None,) * len(outputs)
-    try:
-        known = values.exact_values(exact)
-    except ValueError as error:
-        raise UsageError(f"exact {error}.") from None
-    if isinstance(known, dict):
-        if unknown := [name for name in known if name not in outputs]:
-            raise UsageError(
-                f"exact names no output {unknown[0]!r}; {suggest(unknown[0], outputs)}"
-            )
-        return tuple(known.get(name) for name in outputs)
-    if is_complex and 2 * len(known) == len(outputs):
-        return tuple(part for value in known for part in (value, 0.0))
-    if len(known) != len(outputs):
-        raise UsageError(
-            f"exact has {len(known)} value(s), but the integrand has {len(outputs)} output(s). "
-            "Give one for each; decimals take a point."
-        )
-    return known

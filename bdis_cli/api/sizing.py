@@ -2,10 +2,10 @@
 
 import math
 import secrets
-from typing import NamedTuple
 
+from ..config.settings.declarations import Settings
+from ..engine.loop import Size
 from ..errors import Notice, UsageError
-from ..inputs.settings.declarations import Settings
 from ..limits import MAX_M
 
 _FEWEST_FITTED_REPLICATES, _FEWEST_BESIDE_A_PILOT = 12, 9
@@ -15,15 +15,6 @@ REPEATS_NOTICE = Notice(
     "The integrand raised far out in the tails, and calling those batches again used up part of "
     "the budget, so the run is smaller than planned. Return NaN there instead of raising.",
 )
-
-
-class Size(NamedTuple):
-    replicates: int
-    m: int
-
-    @property
-    def points(self) -> int:
-        return self.replicates << self.m
 
 
 def choose_seed(settings: Settings) -> int:

@@ -4,7 +4,7 @@ import sys
 import textwrap
 from typing import Annotated
 
-from ..inputs.integrands import catalogue
+from ..config.integrands import catalogue
 from .flags import target_argument
 from .streams import tolerating_closed_pipe
 

@@ -24,7 +24,7 @@ def command(
       bdis compare --option 2 --s 5,30 --param M=0.1,0.3 --m 8:12
       bdis compare --option damping --theta0 0.05,0.2 --points sobol,lattice --m 8:12
     """
-    from ..api.comparing import compare
+    from ..api.compare import compare
     from .delivery import Delivery
 
     given = keywords(flags)

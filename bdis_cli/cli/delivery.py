@@ -9,22 +9,21 @@ from typing import TextIO
 import typer
 
 from ..api.keywords import on_the_command_line
-from ..api.planning import Plan
-from ..api.results import Interrupted, Report
-from ..api.weighted_points import Points
+from ..api.result import Interrupted
+from ..config.settings.declarations import Table
 from ..engine.executors.pool import Progress
 from ..errors import UsageError, excerpt, suggest
-from ..inputs.settings.declarations import Table
 from ..report import formats
 from ..report.notes import choice_notes
 from ..report.pictures import save_picture
 from ..report.plots.saving import check_plot
 from ..report.progress import progress_bar
+from ..results.reports import Plan, PointsData, ReportData
 from ..storage.atomic import check_writable, is_stream, own_descriptor, replacing
 from .outcome import INTERRUPTED, TOLERANCE_MISSED, tell
 from .streams import STDOUT, reserved_stdout, tolerating_closed_pipe
 
-Content = Report | Points | Plan
+Content = ReportData | PointsData | Plan
 
 
 class Delivery:
@@ -69,7 +68,7 @@ class Delivery:
         failures += _attempt(lambda: self._save_plot(content))
         if failures:
             raise UsageError("\n".join(failures))
-        if isinstance(content, Report) and content.command == "integrate" and not status:
+        if isinstance(content, ReportData) and content.command == "integrate" and not status:
             status = TOLERANCE_MISSED if content.results[0].status == "budget" else 0
         raise typer.Exit(status)
 
@@ -85,7 +84,7 @@ class Delivery:
                 taken.add(os.path.realpath(path))
 
     def _save_spec(self, content: Content) -> None:
-        if self._spec and isinstance(content, Report):
+        if self._spec and isinstance(content, ReportData):
             from ..report.saved_spec import save_spec
 
             if "seed" not in content.settings:
@@ -96,7 +95,7 @@ class Delivery:
     def _save_plot(self, content: Content) -> None:
         if self._plot is None or isinstance(content, Plan):
             return
-        if isinstance(content, Points) or any(row.n for row in content.results):
+        if isinstance(content, PointsData) or any(row.n for row in content.results):
             save_picture(content, self._plot)
 
     def _write(self, content: Content, stdout: TextIO) -> None:
@@ -123,9 +122,9 @@ class Delivery:
             tell(f"warning [{warning.code}]: {warning.message}")
         if isinstance(content, Plan):
             return
-        if self._format == "json" or (isinstance(content, Report) and self._format != "csv"):
+        if self._format == "json" or (isinstance(content, ReportData) and self._format != "csv"):
             return  # it is all in the output
-        for note in choice_notes(content) if isinstance(content, Report) else ():
+        for note in choice_notes(content) if isinstance(content, ReportData) else ():
             tell(note)
         if content.given and "seed" in content.settings.keys() - content.given.keys():
             tell(f"To repeat this run, give --seed {content.settings['seed']}")

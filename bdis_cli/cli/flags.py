@@ -12,8 +12,8 @@ from typing import Annotated, Any
 import tomli
 import typer
 
+from ..config.settings.declarations import DECLARATIONS, OPTIONS, Table
 from ..errors import UsageError, excerpt
-from ..inputs.settings.declarations import DECLARATIONS, OPTIONS, Table
 from ..report.formats import FORMATS
 
 _SPELLINGS = {
@@ -28,7 +28,7 @@ _COMPLETIONS = {"options": lambda: OPTIONS}
 
 
 def _complete_target(incomplete: str) -> list[str]:
-    from ..inputs.integrands.catalogue import builtin_files
+    from ..config.integrands.catalogue import builtin_files
 
     folder = Path(incomplete + "_").parent
     files = [str(path) for pattern in ("*.py", "*.toml") for path in folder.glob(pattern)]

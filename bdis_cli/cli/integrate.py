@@ -40,7 +40,7 @@ def command(
       bdis integrate asian_geometric --param strike=90,100,110
       bdis integrate --expr "exp(-sum(x^2))" --s 3 --distribution lebesgue
     """
-    from ..api.estimating import integrate
+    from ..api.integrate import integrate
     from .delivery import Delivery
 
     given = keywords(flags)

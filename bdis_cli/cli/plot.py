@@ -23,7 +23,7 @@ def command(
     Examples:
       bdis integrate keister --format json | bdis plot - keister.svg
     """
-    from ..api.rating import load
+    from ..api.rate import load
     from ..report.pictures import save_picture
     from ..report.plots.saving import check_plot
 

@@ -31,7 +31,7 @@ def command(
       bdis points --s 3 --m 4 --seed 1
       bdis points --s 8 --m 10 --replicates 16 --output points.csv
     """
-    from ..api.weighted_points import weighted_points
+    from ..api.points import weighted_points
     from .delivery import Delivery
 
     given = keywords(flags)

@@ -29,7 +29,7 @@ def command(
       bdis rate --options 2,5 --s 5 --m 8:14
       bdis compare --s 5 --m 8:14 --format json | bdis rate - --m 10:14
     """
-    from ..api.rating import rate
+    from ..api.rate import rate
     from .delivery import Delivery
 
     given = keywords(flags)

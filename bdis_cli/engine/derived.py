@@ -8,10 +8,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..arrays import Floats, power_of_two_below
-from ..estimands.mean import Mean
+from ..limits import MOST_VALUES_IN_A_BATCH
+from ..problem.estimands.mean import Mean
+from ..problem.integrand import Excuses, Integrand
+from ..problem.layouts import Meter
 from .executors.base import Dispatcher, Task
-from .integrand import Excuses, Integrand
-from .layouts import Meter
 
 
 class Derivation(Protocol):
@@ -40,15 +41,12 @@ class _Derived(Integrand):
         return self.derivation.values(self.source, x, meter, excuses)
 
 
-_MOST_VALUES = 2**20  # in one batch
-
-
 def derived(source: Integrand, derivation: Derivation) -> Integrand:
     own: dict[str, Any] = {
         "outputs": derivation.outputs,
         "estimand": Mean(),
         "batch": power_of_two_below(
-            min(source.batch / derivation.cost, _MOST_VALUES / derivation.outputs)
+            min(source.batch / derivation.cost, MOST_VALUES_IN_A_BATCH / derivation.outputs)
         ),
         "usual": np.zeros(derivation.outputs),
         "is_complex": False,

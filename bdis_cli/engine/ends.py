@@ -10,14 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, log_sum, power_of_two_below
-from ..sampling.laws.base import End, closest_gap
-from ..sampling.sampler import Sampler, block_size
+from ..arrays import Floats, block_size, log_sum, power_of_two_below
+from ..problem.integrand import Integrand
+from ..problem.laws.base import End, closest_gap
+from ..problem.layouts import Meter
 from .executors.base import Task
 from .executors.pool import Pool
-from .integrand import Integrand
-from .layouts import Meter
-from .runner import Replicates
+from .series import Series
 
 _STEP = 256.0  # between gaps; large enough for rounding not to matter
 _GAPS = _STEP ** np.arange(3)
@@ -49,14 +48,18 @@ class EndWatch:
         self._pool = pool
         self._found: dict[str, Unreached] = {}
 
-    def found(self, replicates: Replicates) -> Unreached | None:
-        return self._found.get(replicates.name)
+    def found(self, series: Series) -> Unreached | None:
+        return self._found.get(series.name)
 
-    def look(self, replicates: Replicates) -> None:
-        sampler = replicates.sampler
-        if replicates.name in self._found or sampler.method.lines or not sampler.measure.ends():
+    def look(self, series: Series) -> None:
+        sampler = series.rule
+        if (
+            series.name in self._found
+            or not sampler.method.scheme.keeps_values
+            or not sampler.measure.ends()
+        ):
             return
-        ends = _held_points(replicates)
+        ends = _held_points(series)
         calls = min(self._pool.spare_evaluations / len(_GAPS), _MOST_PROBED)
         if not (ends := ends[: max(int(calls), 0)]):
             return
@@ -70,7 +73,7 @@ class EndWatch:
             logs = np.array([_log_missed(self._pool.integrand, *part) for part in parts])
             worst = held[int(logs.max(axis=1).argmax())]
             total = np.where(np.isposinf(logs).any(axis=0), np.inf, log_sum(logs, 0))
-        self._found[replicates.name] = Unreached(total, worst.coordinate, worst.end.value)
+        self._found[series.name] = Unreached(total, worst.coordinate, worst.end.value)
 
 
 def _representatives(held: _Held, count: int) -> list[_Held]:
@@ -81,13 +84,13 @@ def _representatives(held: _Held, count: int) -> list[_Held]:
     return [held._replace(log_masses=log_mass, x=held.x[:, [k]]) for k in picks]
 
 
-def _held_points(replicates: Replicates) -> list[_Held]:
+def _held_points(series: Series) -> list[_Held]:
     """One for each end at which points are held, the heaviest first."""
-    sampler: Sampler = replicates.sampler
-    size = min(block_size(sampler.s), 1 << replicates.m)
+    sampler = series.rule
+    size = min(block_size(sampler.s), 1 << series.m)
     wanted = max(min(_MOST_POINTS, power_of_two_below(_MOST_NUMBERS / sampler.s)) // size, 1)
-    starts = range(0, min(wanted * size, 1 << replicates.m), size)
-    blocks = [(k, start) for k in range(replicates.count) for start in starts][:wanted]
+    starts = range(0, min(wanted * size, 1 << series.m), size)
+    blocks = [(k, start) for k in range(series.count) for start in starts][:wanted]
     batches = [sampler.draw(replicate, start, size) for replicate, start in blocks]
     x, log_weight, _ = (np.concatenate(arrays, axis=-1) for arrays in zip(*batches, strict=True))
     found = []

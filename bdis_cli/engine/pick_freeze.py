@@ -22,9 +22,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Mask, sum_rows
-from ..sampling.measures import Measure
-from .integrand import Excuses, Integrand
-from .layouts import Meter
+from ..problem.integrand import Excuses, Integrand
+from ..problem.layouts import Meter
+from ..problem.measures import Measure
 from .surrogate import Surrogate
 
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from ..problem.layouts import INTERCEPT, Values
 from .executors.base import Dispatcher, Task, run
-from .layouts import INTERCEPT, Values
 
 Calls = dict[str, list[Any]]  # by the points' digest: the values' real part, and any imaginary one
 _DIGEST_BYTES = 10

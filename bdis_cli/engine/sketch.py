@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, power_of_two_below
-from ..estimands.statistics.clusters import Clusters, Focus, merged, of_points
+from ..problem.estimands.statistics.clusters import Clusters, Focus, merged, of_points
 
 # Chosen for speed: a leaf is sorted at once, and stays in cache.
 _SMALLEST_LEAF, _LARGEST_LEAF, _NUMBERS_IN_A_LEAF = 2**10, 2**14, 2**17

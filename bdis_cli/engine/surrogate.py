@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Indices
-from ..chaos import Basis, Term
-from ..chaos.pursuit import columns
-from ..sampling.measures import Measure
+from ..fitting.polynomials import Basis, Term
+from ..fitting.polynomials.pursuit import columns
+from ..problem.measures import Measure
 
 LEAST_DOUBT = 1e-10  # chosen: of a variance near 1, for what a law's table may misplace
 _NUMBERS_IN_CACHE, _FEWEST_AT_ONCE = 2**18, 256  # chosen for speed

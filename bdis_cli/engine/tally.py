@@ -1,30 +1,18 @@
 """What is kept of a block of terms w f, and how two halves make a whole."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Floats, Indices, Mask
+from ..arrays import Floats, Indices
 from ..kernels import calls
+from ..schemes.base import Terms
 
 if TYPE_CHECKING:  # most runs never need it
     from .sketch import Sketch
 
 _LARGEST_LOG = 300.0  # keeps sums and squares finite
-
-
-class Terms(NamedTuple):
-    """exp(log_sizes) * factors, both (outputs + 1, n). The last row is the transport's weight."""
-
-    log_sizes: Floats
-    factors: Floats
-    deepest: Floats
-    varies: Mask
-    dropped_weights: list[float]
-    evaluations: int
-    log_doubts: Floats | None = None  # (outputs, n): bounds on the terms' own errors
-    sketch: "Sketch | None" = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +22,7 @@ class Tally:
     Every sum follows the binary tree of the points' indices, and all scaling is by powers of two.
     So the bits do not depend on how a run was cut into blocks, or on who computed which.
 
-    A deviation is w (f - c), for the c that `units.centres_of` gives.
+    A deviation is w (f - c), for the c that `Rule.centres` gives.
     """
 
     exponent: Floats  # (rows,); the three sums below are in units of 2^exponent
@@ -52,7 +40,7 @@ class Tally:
     head: Floats | None = None  # (outputs, n): its terms among a replicate's first, for a fit
 
     @classmethod
-    def of(cls, terms: Terms, centres: Floats) -> "Tally":
+    def of(cls, terms: Terms, centres: Floats, sketch: "Sketch | None" = None) -> "Tally":
         sums = calls.tally(terms.log_sizes, terms.factors, centres)
         return cls(
             *sums,
@@ -62,7 +50,7 @@ class Tally:
             max(terms.dropped_weights, default=0.0),
             max(terms.evaluations - terms.factors.shape[1], 0),
             0.0 if terms.log_doubts is None else _in_units(terms.log_doubts, sums[0]),
-            sketch=terms.sketch,
+            sketch=sketch,
         )
 
     @property

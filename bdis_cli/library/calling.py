@@ -4,11 +4,10 @@ import contextlib
 import inspect
 import sys
 import typing
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
-from ..errors import BdisWarning, UsageError, excerpt
+from ..errors import UsageError, excerpt, warn_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _USERS_FRAME = 3  # above `call` and the public function
@@ -17,9 +16,7 @@ _USERS_FRAME = 3  # above `call` and the public function
 def call(work: Callable[..., Any], f: Any, progress: Any, settings: Mapping[str, Any]) -> Any:
     with _following(progress) as update:
         result = work(f, progress=update, **settings)
-    for notice in result.warnings:
-        if notice.undermines:
-            warnings.warn(BdisWarning(notice.code, notice.message), stacklevel=_USERS_FRAME)
+    warn_of(result.warnings, _USERS_FRAME)
     return result
 
 

@@ -7,19 +7,23 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any, Literal, overload
 
-from ..api import comparing, estimating, rating, weighted_points
-from ..api.planning import Plan
-from ..api.results import Report, Result
-from ..api.weighted_points import Points
+from ..api.compare import compare as _compare
+from ..api.integrate import integrate as _integrate
+from ..api.integrator import Integrator
+from ..api.integrator import prepare as _prepare
+from ..api.points import points as _points
+from ..api.rate import rate as _rate
+from ..api.result import Points, Report, Result
+from ..config.request import DataFrame, Target
 from ..engine.executors.pool import Progress
-from ..inputs.request import Frame, Target
+from ..results.reports import Plan
 from .calling import call, showing_keywords
 from .types import Floats, Integers, Span, Texts
 
 
 @overload
 def integrate(
-    f: Target | Frame = None,
+    f: Target | DataFrame = None,
     *,
     file: str | PathLike[str] | None = None,
     module: str | None = None,
@@ -81,6 +85,7 @@ def integrate(
     polynomial: bool | None = None,
     interval: str | None = None,
     unseen: Floats | None = None,
+    without: Texts | None = None,
     variants: Mapping[str, Any] | None = None,
     m: Span | None = None,
     n: Span | None = None,
@@ -105,7 +110,7 @@ def integrate(
 ) -> Result: ...
 @overload
 def integrate(
-    f: Target | Frame = None,
+    f: Target | DataFrame = None,
     *,
     file: str | PathLike[str] | None = None,
     module: str | None = None,
@@ -167,6 +172,7 @@ def integrate(
     polynomial: bool | None = None,
     interval: str | None = None,
     unseen: Floats | None = None,
+    without: Texts | None = None,
     variants: Mapping[str, Any] | None = None,
     m: Span | None = None,
     n: Span | None = None,
@@ -191,7 +197,7 @@ def integrate(
 ) -> Plan: ...
 @showing_keywords
 def integrate(
-    f: Target | Frame = None,
+    f: Target | DataFrame = None,
     *,
     progress: Progress | bool | None = None,
     **settings: Any,
@@ -339,6 +345,8 @@ def integrate(
     unseen
         The share of the integral that a pilot expects 16, 64, 256, ... points to miss. It widens
         the error bar.
+    without
+        Strategies that the pilot leaves out, to see what they are worth. docs/method.md names them.
     variants
         Named sets of method keys, each used like an option.
     m
@@ -383,7 +391,298 @@ def integrate(
     >>> round(float(integrate(lambda x: x[:, 0] ** 2, s=1, seed=1)), 6)
     1.0
     """
-    result: Result | Plan = call(estimating.integrate, f, progress, settings)
+    result: Result | Plan = call(_integrate, f, progress, settings)
+    return result
+
+
+@overload
+def prepare(
+    f: Target = None,
+    *,
+    file: str | PathLike[str] | None = None,
+    module: str | None = None,
+    function: str | None = None,
+    builtin: str | None = None,
+    expr: Any = None,
+    command: str | Sequence[str | PathLike[str] | float] | None = None,
+    url: str | None = None,
+    model: str | None = None,
+    timeout: float | None = None,
+    retries: int | None = None,
+    s: Integers | None = None,
+    params: Mapping[str, Any] | None = None,
+    sweep: Mapping[str, Any] | None = None,
+    exact: Floats | complex | Sequence[complex] | Mapping[str, float] | None = None,
+    outputs: Texts | None = None,
+    control: Mapping[str, float] | None = None,
+    log: bool | None = None,
+    ratio: bool | None = None,
+    below: Floats | None = None,
+    above: Floats | None = None,
+    layout: str | None = None,
+    thread_safe: bool | None = None,
+    distribution: Any = None,
+    distribution_params: Mapping[str, Any] | None = None,
+    marginals: Any = None,
+    mean: Any = None,
+    sd: Any = None,
+    cv: Any = None,
+    lower: Any = None,
+    upper: Any = None,
+    cov: Any = None,
+    corr: Any = None,
+    times: Any = None,
+    horizon: float | None = None,
+    construction: str | None = None,
+    options: str | int | Sequence[str | int] | None = None,
+    theta0: float | None = None,
+    decay: float | None = None,
+    theta: Floats | None = None,
+    rho: float | None = None,
+    q: float | None = None,
+    p: float | None = None,
+    half_width: float | None = None,
+    growth: float | None = None,
+    points: str | None = None,
+    recentre: bool | None = None,
+    shift: Any = None,
+    scale: Any = None,
+    rotation: Any = None,
+    mixture: Any = None,
+    map: Mapping[str, Any] | None = None,
+    lines: Mapping[str, Any] | None = None,
+    preintegration: Mapping[str, Any] | None = None,
+    radial: bool | None = None,
+    order: Integers | None = None,
+    dither: float | None = None,
+    baseline: Floats | None = None,
+    polynomial: bool | None = None,
+    interval: str | None = None,
+    unseen: Floats | None = None,
+    without: Texts | None = None,
+    variants: Mapping[str, Any] | None = None,
+    m: Span | None = None,
+    n: Span | None = None,
+    replicates: int | None = None,
+    stats: Texts | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    budget: float | None = None,
+    confidence: float | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: str | None = None,
+    batch: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+    option: str | int | Sequence[str | int] | None = None,
+    param: Mapping[str, Any] | None = None,
+    distribution_param: Mapping[str, Any] | None = None,
+    recenter: bool | None = None,
+    progress: Progress | bool | None = None,
+) -> Integrator: ...
+@overload
+def prepare(
+    f: Target = None,
+    *,
+    dry_run: Literal[False],
+    **settings: Any,
+) -> Integrator: ...
+@showing_keywords
+def prepare(
+    f: Target = None,
+    *,
+    progress: Progress | bool | None = None,
+    **settings: Any,
+) -> Integrator:
+    """Probe and tune once, for an integral that is wanted at many values of its parameters.
+
+    The keywords are those of `integrate`. `params` are the values to tune at, and `budget` limits
+    both the tuning and each call. Call the result with any of f's parameters as keywords.
+
+    Parameters
+    ----------
+    file
+        A Python file, relative to the spec.
+    module
+        A module that can be imported, in place of a file.
+    function
+        The integrand's name in its file or module (default: f, or the only public function).
+    builtin
+        The name of a built-in integrand.
+    expr
+        The integrand as a formula, instead of TARGET: 'exp(x1 + x2)', or 'sum(x / j)' with --s.
+    command
+        A program that prints its outputs, instead of TARGET: './solver {x1} {x2}'. It runs once for
+        each point, with no shell.
+    url
+        The address of a UM-Bridge server.
+    model
+        The name of the model on a UM-Bridge server.
+    timeout
+        Seconds to wait for one run of a command, or for a UM-Bridge server (default 600).
+    retries
+        How often to repeat a failed command (default 0) or UM-Bridge request (default 3).
+    s
+        The dimension: how many inputs f has. compare and rate run each of a list: 5,30.
+    params
+        An integrand parameter; repeatable. K=90,100,110 runs each value, on common points.
+    sweep
+        Parameters to run at several values: { K = [90, 100, 110] }.
+    exact
+        The true value of each output, if known, so that true errors can be shown.
+    outputs
+        Names for the outputs.
+    control
+        An output of known mean, which serves as a control variate for the others; repeatable.
+    log
+        f returns the logarithm of the integrand; report the logarithm of the integral.
+    ratio
+        f returns a log-likelihood, then quantities: report the log evidence and posterior means.
+    below
+        The result is the probability that f is below T; one T, or one per output.
+    above
+        The result is the probability that f is above T; one T, or one per output.
+    layout
+        How f takes points: rows (n, s), c-rows, columns (s, n) or point. Default: detected.
+    thread_safe
+        Whether threads may call f at once. Default: detected.
+    distribution
+        normal (default), brownian, lebesgue, or a law for every coordinate: lognormal, gumbel,
+        weibull, uniform, poisson, or any name in scipy.stats.
+    distribution_params
+        A parameter of the inputs' distribution, such as df=5; repeatable. In a spec: params.
+    marginals
+        A law for each input: a table by name, or a list.
+    mean
+        The inputs' mean: one value, or one per coordinate.
+    sd
+        The inputs' standard deviation: one value, or one per coordinate.
+    cv
+        The inputs' coefficient of variation, sd / mean, in place of sd.
+    lower
+        Lower limits of a plain integral; or, with a distribution, where it is cut off below.
+    upper
+        Upper limits of a plain integral; or, with a distribution, where it is cut off above. inf
+        and pi/2 are numbers.
+    cov
+        A normal's covariance: a .csv, .xlsx or .npy file, or 1,0.5;0.5,1.
+    corr
+        Correlations of normals, of Brownian motions, or of the Gaussian copula of other laws: a
+        matrix, or one number for every pair.
+    times
+        The times at which a Brownian motion is observed.
+    horizon
+        The last of s equally spaced times of a Brownian motion (default 1).
+    construction
+        How correlated normals are made: pca (default) or cholesky (default for a copula); for
+        brownian also bridge or increments.
+    options
+        The method: auto, damping, inversion, mobius, truncation, or the paper's 1..8. Default: auto
+        for integrate, 2 for points, else 1,2,5.
+    theta0
+        Damp coordinate j within theta0 / j^decay of its ends (default 0.1). compare and rate run
+        each of a list.
+    decay
+        How fast damping falls off by coordinate: theta_j = theta0 / j^decay (default 2).
+    theta
+        The width of the damping, 0 to 0.5: one for all coordinates, or one each.
+    rho
+        State that coordinate j matters like j^-rho. With q, damping's decay is rho q.
+    q
+        State that f grows like the density to the power -1/q. With rho, damping's decay is rho q.
+    p
+        The steepness of the damping weight's fall to zero (default 1).
+    half_width
+        For truncation: the cube is [-A, A]^s.
+    growth
+        State that f grows like exp(M x^2), for truncation's cube and the predicted rates. Default:
+        the integrand's own, else 0.
+    points
+        The point set: sobol (default), owen, lattice or mc. compare and rate run each of a list.
+    recentre
+        Let a pilot run shift, scale and rotate the points of a fixed option to suit f.
+    shift
+        Importance sampling: move the standard normals that the inputs are made from by this much.
+    scale
+        Importance sampling: multiply the standard normals that the inputs are made from by a
+        number, a list or a matrix.
+    rotation
+        Orthonormal columns for the leading coordinates to follow, before scale and shift.
+    mixture
+        A mixture proposal: 2, 4, 8, 16, 32 or 64 tables of shift, scale and rotation, each with an
+        equal share of the points.
+    map
+        A triangular transport map, as --save-spec writes it for a posterior.
+    lines
+        Line sampling towards the regions of an event, as --save-spec writes it.
+    preintegration
+        How f is integrated along the rotation's first direction, as --save-spec writes it.
+    radial
+        An extra first coordinate sets each point's distance from the centre.
+    order
+        The most important coordinates, counted from 1. They get the point set's first dimensions,
+        and the most damping.
+    dither
+        Each replicate shifts and widens its first coordinate at random, by up to this many standard
+        deviations.
+    baseline
+        A value for each output that is taken off f before weighting, and added to the result.
+    polynomial
+        Fit a sparse polynomial to the run's own points, as a control variate. Default: auto
+        decides.
+    interval
+        The kind of interval: student, or guarded, which is wider for skewed or long-tailed values.
+        Default: guarded for auto, else student.
+    unseen
+        The share of the integral that a pilot expects 16, 64, 256, ... points to miss. It widens
+        the error bar.
+    without
+        Strategies that the pilot leaves out, to see what they are worth. docs/method.md names them.
+    variants
+        Named sets of method keys, each used like an option.
+    m
+        Each replicate has 2^m points. Default: 14; the range 8:16 for compare and rate; 10 for
+        points.
+    n
+        Points per replicate, in place of m; rounded up to a power of two.
+    replicates
+        Independent randomisations, whose spread gives the error bar. Default: 16; 30 for compare
+        and rate; 1 for points.
+    stats
+        More rows for each output: sd, a quantile (q0.99), an expected shortfall (es0.99), and sobol
+        for first-order and total Sobol' indices.
+    rtol
+        Double the points until the interval's half-width is at most this times the estimate.
+    atol
+        Double the points until the interval's half-width is at most this amount.
+    budget
+        The most evaluations of f, the pilot's included. Without m or a tolerance, it sets the size
+        of the run.
+    confidence
+        The confidence level of the intervals (default 0.95).
+    seed
+        The random seed, which makes a run repeatable. Default: a fresh one, which is reported.
+    workers
+        How many threads or processes may call f at once. Default: the usable cores.
+    executor
+        Run in parallel on threads or processes. Default: auto, chosen by timing.
+    batch
+        The most points in one call of f. Default: chosen by s and by timing.
+    scheduler
+        Run on this Dask scheduler.
+    checkpoint
+        Save progress here, and resume from it if it exists.
+    progress
+        True shows how far the run is. A function is called with (done, expected) points.
+
+    Examples
+    --------
+    >>> mean = prepare(expr="exp(a * x1)", params={"a": 0.5}, budget=4096, seed=1)
+    >>> round(float(mean(a=0.6)), 3)
+    1.197
+    """
+    result: Integrator = call(_prepare, f, progress, settings)
     return result
 
 
@@ -451,6 +750,7 @@ def compare(
     polynomial: bool | None = None,
     interval: str | None = None,
     unseen: Floats | None = None,
+    without: Texts | None = None,
     variants: Mapping[str, Any] | None = None,
     m: Span | None = None,
     n: Span | None = None,
@@ -534,6 +834,7 @@ def compare(
     polynomial: bool | None = None,
     interval: str | None = None,
     unseen: Floats | None = None,
+    without: Texts | None = None,
     variants: Mapping[str, Any] | None = None,
     m: Span | None = None,
     n: Span | None = None,
@@ -702,6 +1003,8 @@ def compare(
     unseen
         The share of the integral that a pilot expects 16, 64, 256, ... points to miss. It widens
         the error bar.
+    without
+        Strategies that the pilot leaves out, to see what they are worth. docs/method.md names them.
     variants
         Named sets of method keys, each used like an option.
     m
@@ -739,7 +1042,7 @@ def compare(
     >>> [rate.option for rate in compare(s=2, options=[2, 5], m="6:8", seed=1).rates]
     ['2', '5']
     """
-    result: Report | Plan = call(comparing.compare, f, progress, settings)
+    result: Report | Plan = call(_compare, f, progress, settings)
     return result
 
 
@@ -807,6 +1110,7 @@ def rate(
     polynomial: bool | None = None,
     interval: str | None = None,
     unseen: Floats | None = None,
+    without: Texts | None = None,
     variants: Mapping[str, Any] | None = None,
     m: Span | None = None,
     n: Span | None = None,
@@ -890,6 +1194,7 @@ def rate(
     polynomial: bool | None = None,
     interval: str | None = None,
     unseen: Floats | None = None,
+    without: Texts | None = None,
     variants: Mapping[str, Any] | None = None,
     m: Span | None = None,
     n: Span | None = None,
@@ -1058,6 +1363,8 @@ def rate(
     unseen
         The share of the integral that a pilot expects 16, 64, 256, ... points to miss. It widens
         the error bar.
+    without
+        Strategies that the pilot leaves out, to see what they are worth. docs/method.md names them.
     variants
         Named sets of method keys, each used like an option.
     m
@@ -1095,7 +1402,7 @@ def rate(
     >>> 0.5 < rate(s=2, option=2, m="6:12", seed=1).rates[0].rate < 1.5
     True
     """
-    result: Report | Plan = call(rating.rate, f, progress, settings)
+    result: Report | Plan = call(_rate, f, progress, settings)
     return result
 
 
@@ -1276,5 +1583,5 @@ def points(
     >>> points(s=3, m=4, replicates=2, seed=1).x.shape
     (32, 3)
     """
-    result: Points = weighted_points.points(target, unit=unit, **settings)
+    result: Points = _points(target, unit=unit, **settings)
     return result

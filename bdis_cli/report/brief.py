@@ -1,7 +1,7 @@
 """A result in a few lines, for Python's prompt."""
 
-from ..api.results import Rate, Report, Row
-from ..api.weighted_points import Points
+from ..results.records import Rate, Row
+from ..results.reports import PointsData, ReportData
 from ..wording import counted, some_of
 from . import digits
 from .phrases import as_text, joined
@@ -11,8 +11,8 @@ from .titles import Titles, option_name
 _MOST_LINES, _LONGEST_LABEL = 8, 60
 
 
-def brief(kind: str, content: Report | Points) -> str:
-    if isinstance(content, Points):
+def brief(kind: str, content: ReportData | PointsData) -> str:
+    if isinstance(content, PointsData):
         inputs = some_of(content.names.labels(content.sampler.s))
         size = f"{counted(content.size.replicates, 'replicate')} of 2^{content.size.m}"
         return f"{kind}({size} in {printable(inputs)}; seed {content.sampler.seed})"

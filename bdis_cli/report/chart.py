@@ -5,7 +5,7 @@ import re
 
 import plotext
 
-from ..api.results import Report
+from ..results.reports import ReportData
 from .lines import lines_of
 from .phrases import as_text, joined
 from .safe_text import printable, shortened
@@ -16,7 +16,7 @@ _NARROWEST, _WIDEST, _HEIGHT = 36, 72, 15
 _MOST_TICKS = 7
 
 
-def chart(report: Report, width: int, ascii_only: bool) -> str:
+def chart(report: ReportData, width: int, ascii_only: bool) -> str:
     """Empty if there is too little room, or too little or too much to draw."""
     lines = [line for line in lines_of(report) if len(line.rows) > 1]
     if width < _NARROWEST or not 0 < len(lines) <= len(_MARKS):

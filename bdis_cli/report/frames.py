@@ -2,16 +2,15 @@
 
 from typing import Any
 
-from ..analysis.records import columns
-from ..api.results import Rate, Report, Row
-from ..api.weighted_points import Points
 from ..errors import import_extra
+from ..results.records import Rate, Row, columns
+from ..results.reports import PointsData, ReportData
 from .titles import Titles
 
 
-def frame_of(content: Report | Points) -> Any:
+def frame_of(content: ReportData | PointsData) -> Any:
     pandas = import_extra("pandas", "pandas", "to_pandas()")
-    if isinstance(content, Points):
+    if isinstance(content, PointsData):
         frame = pandas.DataFrame(content.numbers, columns=content.columns[1:], copy=True)
         frame.insert(0, content.columns[0], content.replicate)
         return frame
@@ -26,7 +25,7 @@ def frame_of(content: Report | Points) -> Any:
     return frame
 
 
-def _add_swept(frame: Any, report: Report) -> None:
+def _add_swept(frame: Any, report: ReportData) -> None:
     """A column for each swept parameter, with its values as they were given."""
     titles, sweep = Titles(report), report.settings.get("sweep") or {}
     swept = {row.integrand: dict(titles.swept(row)) for row in report.results}

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from ..analysis.rates import curves, is_exact
-from ..api.results import Rate, Report, Row
+from ..results.records import Rate, Row
+from ..results.reports import ReportData
 
 
 class Line(NamedTuple):
@@ -12,7 +13,7 @@ class Line(NamedTuple):
     rate: Rate
 
 
-def lines_of(report: Report) -> list[Line]:
+def lines_of(report: ReportData) -> list[Line]:
     fits = {rate.series: rate for rate in report.rates}
     return [
         Line(

@@ -4,8 +4,7 @@ import html
 import itertools
 from collections.abc import Iterator, Sequence
 
-from ..api.results import Report
-from ..api.weighted_points import Points
+from ..results.reports import PointsData, ReportData
 from .brief import brief
 from .phrases import as_text
 from .safe_text import printable
@@ -16,8 +15,8 @@ _MOST_ROWS, _POINTS_SHOWN, _MOST_COLUMNS = 40, 5, 12
 _NOT_MATHEMATICS = "tex2jax_ignore mathjax_ignore"
 
 
-def html_of(content: Report | Points) -> str:
-    tables = [_first_points(content)] if isinstance(content, Points) else tabulate(content)
+def html_of(content: ReportData | PointsData) -> str:
+    tables = [_first_points(content)] if isinstance(content, PointsData) else tabulate(content)
     parts = [part for table in tables for part in _table(table)]
     parts += [
         f"<p><strong>Warning [{_text(warning.code)}]:</strong> {_text(warning.message)}</p>"
@@ -26,12 +25,12 @@ def html_of(content: Report | Points) -> str:
     return "\n".join([f'<div class="{_NOT_MATHEMATICS}">', *parts, "</div>"])
 
 
-def _first_points(points: Points) -> Tabulation:
+def _first_points(points: PointsData) -> Tabulation:
     first = itertools.islice(points.rows(), _POINTS_SHOWN)
     rows = [[f"{number:.6g}" for number in row[:_MOST_COLUMNS]] for row in first]
     note = ("These are the first rows and columns; to_pandas() has them all.",)
     return Tabulation(
-        (brief("Points", points),), points.columns[:_MOST_COLUMNS], rows, notes=[note]
+        (brief("PointsData", points),), points.columns[:_MOST_COLUMNS], rows, notes=[note]
     )
 
 

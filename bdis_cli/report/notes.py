@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ..analysis.rates import Verdict, curves, judge
-from ..api.results import FailureRegion, Report, Row
+from ..results.records import Row
+from ..results.reports import FailureRegion, ReportData
 from ..wording import counted, some_of
 from . import digits
 from .phrases import Maths, Phrase, as_text, equation, joined
@@ -26,7 +27,7 @@ def power_of_two(m: object) -> Maths:
     return Maths(f"2^{m}", f"2^{{{m}}}")
 
 
-def scale_note(report: Report) -> Phrase:
+def scale_note(report: ReportData) -> Phrase:
     if report.settings.get("log"):
         return ("The numbers are for the logarithm of the integral.",)
     for side in ("below", "above"):
@@ -67,11 +68,11 @@ def winner_notes(
     ]
 
 
-def choice_notes(report: Report) -> list[str]:
+def choice_notes(report: ReportData) -> list[str]:
     return [as_text(phrase) for phrase in pilot_notes(report)]
 
 
-def pilot_notes(report: Report) -> list[Phrase]:
+def pilot_notes(report: ReportData) -> list[Phrase]:
     titles = Titles(report)
     notes: list[Phrase] = []
     for choice in report.choices:
@@ -106,7 +107,7 @@ def _share(share: float) -> str:
     return f"{share:.0%}" if share >= 0.01 else "Under 1%"
 
 
-def run_note(report: Report) -> Phrase:
+def run_note(report: ReportData) -> Phrase:
     """The size of the run, and its seed."""
     facts: list[Phrase] = []
     if report.results and (last := report.results[-1]).replicates:
@@ -123,7 +124,7 @@ def run_note(report: Report) -> Phrase:
     return (*joined(facts), ".") if facts else ()
 
 
-def has_indices(report: Report) -> bool:
+def has_indices(report: ReportData) -> bool:
     return "sobol" in (word.strip().lower() for word in report.settings.get("stats") or ())
 
 

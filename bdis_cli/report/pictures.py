@@ -9,9 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..api.results import Report
-from ..api.weighted_points import Points
 from ..errors import UsageError, import_extra
+from ..results.reports import PointsData, ReportData
 from ..storage.atomic import replacing
 from .plots.saving import METADATA, STYLE, check_plot
 
@@ -21,15 +20,15 @@ if TYPE_CHECKING:
 _FILE_DPI, _NOTEBOOK_DPI = 160, 100
 
 
-def save_picture(content: Report | Points, path: Path) -> None:
+def save_picture(content: ReportData | PointsData, path: Path) -> None:
     with _styled():
         _save(_draw(content), path)
 
 
-def figure_of(content: Report | Points, path: str | os.PathLike[str] | None) -> "Figure":
+def figure_of(content: ReportData | PointsData, path: str | os.PathLike[str] | None) -> "Figure":
     if path is not None:
         check_plot(Path(path))
-    if isinstance(content, Report) and not any(row.n for row in content.results):
+    if isinstance(content, ReportData) and not any(row.n for row in content.results):
         raise UsageError("nothing was finished, so there is nothing to plot.")
     with _styled():
         figure = _draw(content)
@@ -48,10 +47,10 @@ def _styled() -> Iterator[None]:
         yield
 
 
-def _draw(content: Report | Points) -> "Figure":
+def _draw(content: ReportData | PointsData) -> "Figure":
     from .plots import convergence, history, replicates, statistics, strip, transport
 
-    if isinstance(content, Points):
+    if isinstance(content, PointsData):
         return transport.draw(content)
     if content.command != "integrate":
         return convergence.draw(content)

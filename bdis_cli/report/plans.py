@@ -4,7 +4,7 @@ import itertools
 import math
 from dataclasses import replace
 
-from ..api.planning import InputSummary, Plan
+from ..results.reports import InputSummary, Plan
 from ..wording import counted, duration, some_of
 from .digits import UNDEFINED
 from .phrases import Phrase

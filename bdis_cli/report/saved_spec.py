@@ -6,9 +6,9 @@ from typing import Any
 
 import tomli_w
 
-from ..api.results import Report
-from ..inputs.settings.declarations import DECLARATIONS, Table
-from ..inputs.settings.spec import MATRIX_KEYS, SCHEMA, SECTIONS, names_a_file
+from ..config.settings.declarations import DECLARATIONS, Table
+from ..config.settings.spec import MATRIX_KEYS, SCHEMA, SECTIONS, names_a_file
+from ..results.reports import ReportData
 from ..storage.atomic import is_stream, replacing
 from ..storage.plain import plain
 from .notes import has_indices
@@ -16,7 +16,7 @@ from .notes import has_indices
 _SIZES = ("m", "n", "replicates", "budget", "rtol", "atol")
 
 
-def save_spec(report: Report, path: Path) -> None:
+def save_spec(report: ReportData, path: Path) -> None:
     sections: dict[str, Table] = {name: {} for name in SECTIONS}
     folder = Path.cwd() if is_stream(path) else path.resolve().parent
     for key, value in report.given.items():

@@ -3,11 +3,10 @@
 from dataclasses import dataclass, field, replace
 
 from ..analysis.rates import curves, is_exact
-from ..api.planning import Plan
-from ..api.results import Rate, Report, Row
-from ..api.weighted_points import Points
+from ..config.settings.declarations import SWEPT_METHOD_KEYS
 from ..errors import UsageError
-from ..inputs.settings.declarations import SWEPT_METHOD_KEYS
+from ..results.records import Rate, Row
+from ..results.reports import Plan, PointsData, ReportData
 from . import digits, notes, plans
 from .phrases import Maths, Phrase, joined
 from .safe_text import shortened
@@ -30,10 +29,10 @@ class Tabulation:
     labels: int = 1  # leading columns that say which row this is; only they hold users' text
 
 
-def tabulate(content: Report | Points | Plan) -> list[Tabulation]:
+def tabulate(content: ReportData | PointsData | Plan) -> list[Tabulation]:
     if isinstance(content, Plan):
         return [_dry_run(content)]
-    if isinstance(content, Points):
+    if isinstance(content, PointsData):
         return [_points(content)]
     titles, cases = Titles(content), by_case(content.results)
     is_a_sweep = len({(row.integrand, row.s) for row in content.results}) > 1 or any(
@@ -58,7 +57,7 @@ def _dry_run(plan: Plan) -> Tabulation:
     return Tabulation(title, plans.HEADER, plans.rows(plan), notes=plans.notes(plan), labels=2)
 
 
-def _points(points: Points) -> Tabulation:
+def _points(points: PointsData) -> Tabulation:
     columns = points.columns
     if points.size.points * len(columns) > MAX_TABULATED_POINT_NUMBERS:
         raise UsageError(
@@ -70,7 +69,7 @@ def _points(points: Points) -> Tabulation:
     return Tabulation((f"Points of option {points.option}",), columns, rows)
 
 
-def _estimates(report: Report, titles: Titles) -> Tabulation:
+def _estimates(report: ReportData, titles: Titles) -> Tabulation:
     knows = any(row.exact is not None for row in report.results)
     labels = [name for name, _ in titles.row_labels(report.results[0])]
     header = [*labels, "estimate", "stderr", _interval_heading(report), *["true error"] * knows]
@@ -90,7 +89,7 @@ def _estimates(report: Report, titles: Titles) -> Tabulation:
     return Tabulation(title, header, rows, notes=remarks, labels=len(labels))
 
 
-def _by_size(report: Report, titles: Titles, rows: list[Row]) -> Tabulation:
+def _by_size(report: ReportData, titles: Titles, rows: list[Row]) -> Tabulation:
     """A line for each n, and a column for each option."""
     lines = curves(rows)
     errors = [{row.n: _rmse(row) for row in curve} for curve in lines]
@@ -115,7 +114,7 @@ def _by_size(report: Report, titles: Titles, rows: list[Row]) -> Tabulation:
     )
 
 
-def _by_curve(report: Report, titles: Titles, cases: list[list[Row]]) -> Tabulation:
+def _by_curve(report: ReportData, titles: Titles, cases: list[list[Row]]) -> Tabulation:
     """A line for each curve. What all curves share goes in the title and the notes."""
     finals = [curve[-1] for rows in cases for curve in curves(rows)]
     fits = {rate.series: rate for rate in report.rates}
@@ -167,11 +166,11 @@ def _rmse(row: Row) -> str:
     return "exact" if is_exact(row) else digits.rough(row.rmse)
 
 
-def _interval_heading(report: Report) -> str:
+def _interval_heading(report: ReportData) -> str:
     return f"{digits.percent(report.confidence)} interval"
 
 
-def _rate_header(report: Report) -> list[str]:
+def _rate_header(report: ReportData) -> list[str]:
     return ["rate", _interval_heading(report), "theory"]
 
 

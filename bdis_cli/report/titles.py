@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 
-from ..api.results import Report, Row
+from ..results.records import Row
+from ..results.reports import ReportData
 from ..wording import split_sweep
 from .phrases import Maths, Phrase, equation, joined
 from .safe_text import shortened
@@ -44,7 +45,7 @@ def explained_option(option: str, settings: Mapping[str, object]) -> Phrase:
 class Titles:
     """Splits what a report's rows are about into what all share, and what tells them apart."""
 
-    def __init__(self, report: Report) -> None:
+    def __init__(self, report: ReportData) -> None:
         rows = report.results
         names = {row.integrand for row in rows}
         stem, self._swept = _split_sweep(names)

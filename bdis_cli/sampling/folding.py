@@ -7,11 +7,11 @@ import numpy as np
 
 from ..arrays import Floats
 from ..kernels.linear_calls import AffineCall
+from ..problem.measures import Gaussian, Measure
+from ..problem.measures.base import Mapped
+from ..problem.measures.brownian import Recursion
 from .frames import Frame
 from .frames.compiled import LARGEST_COMPILED_MATRIX, thin_scales
-from .measures import Gaussian, Measure
-from .measures.base import Mapped
-from .measures.brownian import Recursion
 
 FromNormal = Callable[[Floats], Mapped]
 _ORTHOGONAL = 2.0**-46  # a cosine that is rounding; a log weight is off by at most about this |Z|^2

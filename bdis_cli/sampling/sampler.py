@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, power_of_two_below
+from ..arrays import Floats, block_size
 from ..kernels import calls, loader
 from ..kernels.abi import COLUMNS
+from ..problem.measures import Measure
 from .folding import FromNormal, folded
 from .frames import Frame, Mixture
 from .frames.compiled import Mover, compiled
 from .frames.radial import with_radius
-from .measures import Measure
-from .method import Method
 from .normal import normal_log_density
+from .placement import Placement
 from .pointsets import POINT_SETS
 from .pointsets.base import Scramble, random_words
 from .transports.base import Transport
@@ -29,18 +29,11 @@ class Batch(NamedTuple):
     log_transport: Floats  # (n,), the transport's share of it, which has mean 1
 
 
-def block_size(s: int) -> int:
-    """Points made at a time: x and an integrand's temporaries should stay in cache."""
-    in_cache = min(2**18 // s, 2**14)
-    long_enough_rows = min(256, max(2**20 // s, 32))
-    return power_of_two_below(max(in_cache, long_enough_rows))
-
-
 @dataclass(frozen=True, eq=False)
 class Sampler:
     s: int
     measure: Measure
-    method: Method
+    method: Placement
     seed: int
     stream: int = 0  # samplers with one seed, stream and point set share their scrambles
     compiled: bool = True  # False takes the NumPy twins of the points, transport and frame
@@ -105,10 +98,7 @@ class Sampler:
     @property
     def reweights(self) -> bool:
         """Whether the weights differ widely over the bulk of the measure."""
-        method = self.method
-        has_lines = bool(method.lines or method.preintegration)
-        recentres = has_lines or any(part.recentres for part in method.frame.parts)
-        return recentres or self._measure.is_flat or not self.transport.uses_quantile
+        return self.method.is_aimed or self._measure.is_flat or not self.transport.uses_quantile
 
     @functools.cached_property
     def central_log_weight(self) -> float:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.runner import Ledger, empty_ledger
+from ..engine.series import Ledger, empty_ledger
 from ..engine.tally import Blocks, Tally
 from ..errors import UsageError
 from .atomic import check_writable, replacing

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..engine.sketch import Sketch
-from ..estimands.statistics.clusters import Clusters, Focus
+from ..problem.estimands.statistics.clusters import Clusters, Focus
 
 _COLUMNS = len(Clusters._fields) - 1
 

@@ -1,8 +1,11 @@
 """How many evaluations the pilot gets, and how it shares them out.
 
-All of these were fitted, on the problems in `benchmarks/`. A step whose share cannot pay for it is
-skipped, and what a step leaves goes to the race.
+The shares were fitted, on the problems in `benchmarks/`. A strategy whose share cannot pay for it
+is skipped, and what it leaves goes to the race.
 """
+
+import contextlib
+from collections.abc import Iterator
 
 LARGEST_PILOT, POINTS_PER_PILOT_POINT = 2**16, 3
 FEWEST_EVALUATIONS = 16  # below this there is no pilot
@@ -55,9 +58,97 @@ DESCENT = 1 / 3
 SHAPE, SHAPE_OF_ONE_AMONG_SEVERAL = 0.6, 0.35
 
 
-def is_for_a_slow_model(allowance: int, s: int) -> bool:
-    """So small a budget suggests a slow f, beside which a second or two of fits does not count."""
-    return allowance <= _SLOW_MODEL_ALLOWANCE and allowance * s <= _SLOW_MODEL_NUMBERS
+class OutOfEvaluationsError(Exception):
+    """A search is over, and what it has found is used."""
+
+
+class Budget:
+    """The `allowance` is for every pilot. The `reserve` is for searches that are worth more.
+
+    `last_resort` is beyond both, for an event that nothing else has served.
+    """
+
+    def __init__(self, allowance: int, reserve: int = 0, last_resort: int = 0) -> None:
+        self.allowance, self.spent, self.last_resort = allowance, 0, last_resort
+        self._limit, self._reserve = allowance, reserve
+        self._whole = allowance + reserve
+        self._rest: Budget | None = None
+
+    @property
+    def left(self) -> int:
+        return max(self._limit - self.spent, 0)
+
+    @property
+    def spent_in_all(self) -> int:
+        return self.spent + (self._rest.spent_in_all if self._rest else 0)
+
+    def share(self, fraction: float, needs: int = 0) -> int:
+        """Of the allowance, as far as that is left. What a step `needs` it gets, within reason."""
+        granted = needs if needs <= self.allowance * MOST_FOR_ONE_STEP else 0
+        return min(max(int(fraction * self.allowance), granted), self.left)
+
+    def part(self, evaluations: float) -> "Part":
+        return Part(self, int(evaluations))
+
+    def rest(self, kept: int = 0) -> "Budget":
+        """What is left beside `kept`, for a pilot that starts afresh."""
+        allowance = max(self.allowance - self.spent - kept, 0)
+        self._rest = Budget(allowance, max(self._whole - self.spent - kept - allowance, 0))
+        return self._rest
+
+    def extend(self, evaluations: int) -> None:
+        self._limit += evaluations
+
+    @property
+    def kept_for_the_race(self) -> int:
+        return int(self.allowance * KEPT_FOR_THE_RACE)
+
+    @contextlib.contextmanager
+    def drawing_on_the_reserve(self) -> Iterator[int]:
+        """Gives the evaluations that may be used inside. The race keeps its share."""
+        before = self.spent
+        self._limit += self._reserve
+        kept = self.kept_for_the_race
+        yield self.left - kept
+        unused = min(max(self._reserve - (self.spent - before), 0), max(self.left - kept, 0))
+        self._limit, self._reserve = self._limit - unused, unused
+
+    @property
+    def at_a_venture(self) -> int:
+        """What a search that may find nothing can still use, at a bearable cost to the run."""
+        return int(MOST_AT_A_VENTURE * self.allowance) - self.spent
+
+    def cut_its_losses(self) -> None:
+        """After such a search. If it went further, the race may as well have its share."""
+        if self.at_a_venture >= 0:
+            self._limit, self._reserve = self.spent + min(self.left, self.at_a_venture), 0
+
+    @property
+    def can_weigh_rare_mass(self) -> bool:
+        return self.allowance > TOO_SMALL_TO_WEIGH_RARE_MASS
+
+    def is_for_a_slow_model(self, s: int) -> bool:
+        """So few evaluations suggest a slow f, beside which a second of fits does not count."""
+        return self.allowance <= min(_SLOW_MODEL_ALLOWANCE, _SLOW_MODEL_NUMBERS / s)
+
+
+class Part:
+    """So many of a budget's evaluations, from now on."""
+
+    def __init__(self, budget: Budget, evaluations: int) -> None:
+        self._budget, self._start, self.size = budget, budget.spent, evaluations
+
+    @property
+    def spent(self) -> int:
+        return self._budget.spent - self._start
+
+    @property
+    def left(self) -> int:
+        return self.size - self.spent
+
+    def require(self, evaluations: int) -> None:
+        if evaluations > self.left:
+            raise OutOfEvaluationsError
 
 
 def pilot_reserve(final_points: int) -> int:

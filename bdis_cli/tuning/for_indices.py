@@ -1,22 +1,22 @@
 """The pilot of Sobol' indices: a polynomial for each output, and pairs of points that suit it."""
 
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Mask
-from ..chaos import Basis, Fit, pursue
-from ..chaos.basis import HIGHEST_DEGREE
 from ..engine.executors.base import Dispatcher
 from ..engine.surrogate import LEAST_DOUBT, Surrogate
-from ..sampling.measures import Gaussian, Measure
-from ..sampling.method import Method
+from ..fitting.polynomials import Basis, Fit, pursue
+from ..fitting.polynomials.basis import HIGHEST_DEGREE
+from ..problem.measures import Gaussian, Measure
 from ..sampling.normal import normal_log_density
-from ..sampling.sampler import Sampler
 from ..sampling.transports.damping import Damping
+from ..schemes.method import Method, Rule
 from ..wording import counted
-from .pilot import Pilot
+from .budget import Budget
+from .pilot import Brief, Pilot
 
 _STREAM = 3  # a usual run and its pilot have those before
 _LARGEST_TABLE = 2**24  # numbers
@@ -30,18 +30,12 @@ _WIDENING = 0.9  # of the sample that is fitted: its sd is 1 + this / sqrt(s)
 _DAMPING = 0.15  # the sum of the thetas of one point
 
 
-class Fitted(NamedTuple):
-    surrogate: Surrogate
-    may_damp: Mask  # (s,)
-    evaluations: int
-    summary: str
-
-
 def fit_surrogate(
     pool: Dispatcher, measure: Measure, basis: Basis, seed: int, allowance: int
-) -> Fitted:
-    plain = Sampler(basis.s, measure, Method(Damping(np.zeros(basis.s))), seed)
-    pilot = Pilot(pool, plain, allowance)
+) -> dict[str, Any]:
+    """As a checkpoint holds it."""
+    plain = Rule(basis.s, measure, Method(Damping(np.zeros(basis.s))), seed)
+    pilot = Pilot(pool, plain, Budget(allowance), Brief())
     may_damp = _is_defined_far_out(pilot)
     count = min(pilot.share(1), max(_VALUES_FITTED // pilot.outputs, _FEWEST_FITTED))
     has_terms = count >= _FEWEST_POINTS and not _has_weights(measure, basis.s)
@@ -71,14 +65,17 @@ def fit_surrogate(
             f", and a polynomial of {counted(len(terms), 'term')} as their control variate, which "
             f"leaves {min(left, 1):.0e} of the variance"
         )
-    return Fitted(
-        Surrogate(basis, terms, coefficients, centres, exponents), may_damp, pilot.spent, summary
-    )
+    return {
+        "summary": summary,
+        "evaluations": pilot.budget.spent,
+        "surrogate": Surrogate(basis, terms, coefficients, centres, exponents).record(),
+        "may_damp": may_damp.tolist(),
+    }
 
 
 def _is_defined_far_out(pilot: Pilot) -> Mask:
     """(s,): along each axis. A model may fail where only damping would take it."""
-    if 2 * pilot.s > _FOR_THE_AXES * pilot.allowance:
+    if 2 * pilot.s > _FOR_THE_AXES * pilot.budget.allowance:
         return np.zeros(pilot.s, bool)
     values = pilot.raw(_FAR * np.hstack([np.eye(pilot.s), -np.eye(pilot.s)])).values
     return np.asarray(np.isfinite(values[0]).reshape(2, -1).all(axis=0))
@@ -109,14 +106,10 @@ def _has_weights(measure: Measure, s: int) -> bool:
     return bool(np.average(misplaced, weights=np.exp(-z * z / 2)) > LEAST_DOUBT / 10)
 
 
-def sampler_of_pairs(
-    surrogate: Surrogate, may_damp: Mask, points: str | None, seed: int
-) -> Sampler:
+def rule_of_pairs(surrogate: Surrogate, may_damp: Mask, points: str | None, seed: int) -> Rule:
     """The inputs that matter come first. Damping reaches the tails, where polynomials go wild."""
     s, sizes = surrogate.s, np.sqrt(surrogate.importance)
     ranks = np.argsort(-sizes, kind="stable")
     theta = np.repeat(_DAMPING * (sizes * may_damp)[ranks] / sizes.sum(), 2)
     order = np.column_stack([ranks, ranks + s]).ravel()
-    return Sampler(
-        2 * s, Gaussian(), Method(Damping(theta), points or "sobol", order), seed, _STREAM
-    )
+    return Rule(2 * s, Gaussian(), Method(Damping(theta), points or "sobol", order), seed, _STREAM)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..integrand import Integrand
+from ...problem.integrand import Integrand
 
 
 class Task(NamedTuple):

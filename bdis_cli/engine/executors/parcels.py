@@ -16,7 +16,7 @@ import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from ...errors import BdisError, IntegrandError, UsageError
-from ..failures import describe_exception, is_library_file
+from ...problem.failures import describe_exception, is_library_file
 from .base import Outcome, Task, keep_freed_memory, run
 
 _OWN_PACKAGE = __name__.partition(".")[0]

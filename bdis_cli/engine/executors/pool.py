@@ -10,7 +10,7 @@ from typing import Any
 
 from ...arrays import Floats, power_of_two_below
 from ...errors import IntegrandError, Notice, UsageError
-from ..integrand import Integrand
+from ...problem.integrand import Integrand
 from .base import Dispatcher, Executor, Outcome, Task, keep_freed_memory, run
 from .interference import Trace, traced
 from .parcels import Packer

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from ..integrand import Integrand
+from ...problem.integrand import Integrand
 from .base import Executor, Task
 from .interference import Trace, most_overlapped, same_result, shared_file
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import IntegrandError
-from ..integrand import Integrand
-from ..layouts import Meter
+from ...problem.integrand import Integrand
+from ...problem.layouts import Meter
 
 _RTOL = 1e-5  # wide enough for single precision on another processor
 _MOST_POINTS, _MOST_NUMBERS = 256, 2**12  # a reference travels with every task

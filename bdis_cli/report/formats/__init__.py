@@ -4,9 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, TextIO
 
 if TYPE_CHECKING:
-    from ...api.planning import Plan
-    from ...api.results import Report
-    from ...api.weighted_points import Points
+    from ...results.reports import Plan, PointsData, ReportData
 
 # Each is a module here with a `write`, imported only when used. With the extensions that choose it:
 FORMATS = {
@@ -18,5 +16,5 @@ FORMATS = {
 }
 
 
-def write(name: str, content: "Report | Points | Plan", out: TextIO) -> None:
+def write(name: str, content: "ReportData | PointsData | Plan", out: TextIO) -> None:
     importlib.import_module(f".{name}", __name__).write(content, out)

@@ -3,17 +3,15 @@
 import csv
 from typing import TextIO
 
-from ...analysis.records import columns
-from ...api.planning import InputSummary, Plan
-from ...api.results import Rate, Report, Row
-from ...api.weighted_points import Points
-from ...inputs.tables.saved import FORMULA_STARTS
+from ...config.tables.saved import FORMULA_STARTS
+from ...results.records import Rate, Row, columns
+from ...results.reports import InputSummary, Plan, PointsData, ReportData
 from ...storage.plain import plain
 
 
-def write(content: Report | Points | Plan, out: TextIO) -> None:
+def write(content: ReportData | PointsData | Plan, out: TextIO) -> None:
     writer = csv.writer(out, lineterminator="\n")
-    if isinstance(content, Points):
+    if isinstance(content, PointsData):
         writer.writerow(content.columns)
         writer.writerows(content.rows())
         return

@@ -5,17 +5,15 @@ from collections.abc import Iterable
 from typing import Any, TextIO
 
 from ... import __version__
-from ...api.planning import Plan
-from ...api.results import Report
-from ...api.weighted_points import Points
-from ...inputs.tables.saved import SCHEMA
+from ...config.tables.saved import SCHEMA
+from ...results.reports import Plan, PointsData, ReportData
 from ...storage.plain import plain
 
 
-def write(content: Report | Points | Plan, out: TextIO) -> None:
+def write(content: ReportData | PointsData | Plan, out: TextIO) -> None:
     lists: dict[str, Iterable[Any]]
     more: dict[str, Any] = {}
-    if isinstance(content, Points):
+    if isinstance(content, PointsData):
         command, seconds, names = "points", None, content.columns
         rows = (dict(zip(names, row, strict=True)) for row in content.rows())
         lists = {"results": rows, "rates": (), "warnings": content.warnings}

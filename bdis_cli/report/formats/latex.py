@@ -3,9 +3,7 @@
 import re
 from typing import TextIO
 
-from ...api.planning import Plan
-from ...api.results import Report
-from ...api.weighted_points import Points
+from ...results.reports import Plan, PointsData, ReportData
 from .. import digits
 from ..phrases import Phrase, as_tex, joined
 from ..safe_text import printable
@@ -28,7 +26,7 @@ _ESCAPES = str.maketrans(
 )
 
 
-def write(content: Report | Points | Plan, out: TextIO) -> None:
+def write(content: ReportData | PointsData | Plan, out: TextIO) -> None:
     out.write("\n".join(map(_pages, tabulate(content))))
 
 

@@ -3,15 +3,13 @@
 import re
 from typing import TextIO
 
-from ...api.planning import Plan
-from ...api.results import Report
-from ...api.weighted_points import Points
+from ...results.reports import Plan, PointsData, ReportData
 from ..phrases import as_text
 from ..safe_text import printable
 from ..tabulation import Tabulation, tabulate
 
 
-def write(content: Report | Points | Plan, out: TextIO) -> None:
+def write(content: ReportData | PointsData | Plan, out: TextIO) -> None:
     out.write("\n\n".join(map(_draw, tabulate(content))) + "\n")
 
 

@@ -12,9 +12,7 @@ from typing import NamedTuple, TextIO
 
 from rich.cells import cell_len, chop_cells
 
-from ...api.planning import Plan
-from ...api.results import Report
-from ...api.weighted_points import Points
+from ...results.reports import Plan, PointsData, ReportData
 from ..phrases import as_text
 from ..safe_text import printable, wrapped
 from ..tabulation import Tabulation, tabulate
@@ -50,9 +48,9 @@ def _width() -> int:
     return 0
 
 
-def write(content: Report | Points | Plan, out: TextIO) -> None:
+def write(content: ReportData | PointsData | Plan, out: TextIO) -> None:
     screen, tables = _screen(out), tabulate(content)
-    if out.isatty() and isinstance(content, Report) and content.rates:
+    if out.isatty() and isinstance(content, ReportData) and content.rates:
         from ..chart import chart
 
         # First, so that on a short screen it is the chart that scrolls away.

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ...analysis.rates import rmse_band
-from ...api.results import Rate, Report, Row
+from ...results.records import Rate, Row
+from ...results.reports import ReportData
 from .. import digits
 from ..lines import Line, lines_of
 from ..phrases import as_tex
@@ -23,7 +24,7 @@ _ALONE, _AMONG_OTHERS = (6.0, 4.0), (3.4, 2.7)  # a panel's size in inches
 _LEGEND_LINE = 0.18  # inches
 
 
-def draw(report: Report) -> Figure:
+def draw(report: ReportData) -> Figure:
     titles, cases = Titles(report), by_case(report.results)
     every_line = {line.first.series: line for line in lines_of(report)}
     options = list(dict.fromkeys(row.option for row in report.results))

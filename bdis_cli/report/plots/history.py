@@ -5,8 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...analysis.rates import curves
-from ...api.results import Report, Row
 from ...arrays import Floats
+from ...results.records import Row
+from ...results.reports import ReportData
 from .. import digits
 from ..phrases import joined
 from ..titles import Titles, explained_option
@@ -18,7 +19,7 @@ _SIZES_SHOWN = 9
 _WIDEST_BAND, _WIDEST_ON_LOG_AXIS = 100, 1e4
 
 
-def draw(report: Report) -> Figure:
+def draw(report: ReportData) -> Figure:
     outputs = curves((*report.history, *report.results))
     shown = outputs[:MOST_OUTPUTS]
     figure = Figure(figsize=(7.5, 0.8 + 2.2 * len(shown)), layout="constrained")

@@ -3,18 +3,18 @@
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ...api.results import Report
+from ...results.reports import ReportData
 from .. import digits
 from ..titles import Titles
 from .style import MOST_OUTPUTS, as_label, first_of, heading, line_style
 
 
-def suits(report: Report) -> bool:
+def suits(report: ReportData) -> bool:
     """A table of values has no option, and no history, since its rows may be in any order."""
     return not report.history and not report.results[0].option
 
 
-def draw(report: Report) -> Figure:
+def draw(report: ReportData) -> Figure:
     rows, style = report.results[:MOST_OUTPUTS], line_style(0)
     figure = Figure(figsize=(6, 1.2 + 1.8 * len(rows)), layout="constrained")
     grid = figure.subplots(len(rows), sharex=True, squeeze=False)[:, 0]

@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...analysis.records import Distribution
-from ...api.results import Report, Row
 from ...arrays import Floats
+from ...results.records import Distribution, Row
+from ...results.reports import ReportData
 from .. import digits
 from ..titles import Titles
 from .style import as_label, first_of, heading, line_style
@@ -27,11 +27,11 @@ _INDEX = re.compile(r"(.+)\.(first|total)\.([^.]+)", re.DOTALL)
 _LEVEL = re.compile(r"\.(q|es)([-+.\de]+)")
 
 
-def suits(report: Report) -> bool:
+def suits(report: ReportData) -> bool:
     return bool(report.distributions or _indices(report))
 
 
-def draw(report: Report) -> Figure:
+def draw(report: ReportData) -> Figure:
     panels: dict[str, list[Panel]] = {}
     for law in report.distributions:
         rows = [row for row in report.results if row.output.startswith(law.output)]
@@ -50,7 +50,7 @@ def draw(report: Report) -> Figure:
     return figure
 
 
-def _indices(report: Report) -> dict[str, dict[str, dict[str, Row]]]:
+def _indices(report: ReportData) -> dict[str, dict[str, dict[str, Row]]]:
     """By output, input and kind."""
     found: dict[str, dict[str, dict[str, Row]]] = {}
     for row in report.results if report.settings.get("stats") else ():

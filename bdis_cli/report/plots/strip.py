@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...api.results import Report, Row
+from ...results.records import Row
+from ...results.reports import ReportData
 from .. import digits
 from ..titles import Titles
 from .style import MOST_OUTPUTS, as_label, first_of, heading, line_style, literal
@@ -16,11 +17,11 @@ _MOST_CURVES, _MOST_TICKS, _LONGEST_TICK = 8, 5, 12
 _WIDE = 100  # positive numbers that differ by more than this factor get a logarithmic axis
 
 
-def suits(report: Report) -> bool:
+def suits(report: ReportData) -> bool:
     return bool(Titles(report).swept(report.results[0]))
 
 
-def draw(report: Report) -> Figure:
+def draw(report: ReportData) -> Figure:
     """The parameter with the most values is along the axis; the others tell the curves apart."""
     titles = Titles(report)
     values = {row.integrand: dict(titles.swept(row)) for row in report.results}

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...api.weighted_points import Points
+from ...results.reports import PointsData
 from ..phrases import as_tex
 from ..titles import explained_option
 from .style import line_style, literal
@@ -12,7 +12,7 @@ _MOST_COORDINATES, _POINTS = 3, 2001
 _TAIL, _HEADROOM = 0.01, 1.5  # the map's axis ends at 1.5 times its value at u = 0.01 or 0.99
 
 
-def draw(points: Points) -> Figure:
+def draw(points: PointsData) -> Figure:
     figure = Figure(figsize=(7.5, 3.4), layout="constrained")
     weight_axes, map_axes = figure.subplots(1, 2)
     # Denser towards the ends, where a narrow ramp does its work.

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections import Counter
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays import Floats, log_sum
 from .affine import Frame
-from .base import Bijection
+from .base import Bijection, Proposal
 
 MIXTURE_SIZES = (2, 4, 8, 16)  # each part gets a whole net
 
@@ -49,3 +49,19 @@ class Mixture:
 
     def describe(self, labels: list[str]) -> list[str]:
         return [f"a mixture of {len(set(self.firsts))} recentrings"]
+
+
+def mixture_of(parts: Sequence[tuple[Bijection, float]], fewest: int = 1) -> Proposal:
+    """A mixture has a power of two of nets, so some parts are repeated.
+
+    Each spare net goes to the part with the largest mass / nets. Of three, the heaviest gets two.
+    """
+    parts = sorted(parts, key=lambda part: -part[1])[: MIXTURE_SIZES[-1]]
+    if len(parts) == 1:
+        return parts[0][0]
+    turns = np.ones(len(parts), int)
+    while turns.sum() not in MIXTURE_SIZES or turns.sum() < fewest:
+        turns[np.argmax([log_mass for _, log_mass in parts] - np.log(turns))] += 1
+    return Mixture(
+        tuple(frame for (frame, _), count in zip(parts, turns, strict=True) for _ in range(count))
+    )

@@ -1,16 +1,20 @@
-"""Share the pilot's evaluations among trials: a first trial for each candidate, then a final."""
+"""The one contest of methods: a short trial for each candidate, and a final for the leaders."""
 
+import itertools
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ...sampling.frames import MIXTURE_SIZES, Frame, Mixture
-from ...sampling.method import Method
+from ...limits import MAX_DENSE_DIMENSION
+from ...sampling.frames import MIXTURE_SIZES, Frame, Mixture, Proposal
+from ...schemes.method import Method
 from .. import budget
-from ..learning.landscape import Landscape
+from ..findings import Findings
 from ..pilot import Pilot
 from .reach import regions_out_of_reach
+from .setups import UNDAMPED, Setup, setup_on
 from .spectrum import SMALLEST_BLOCK
 from .trial import SETTLED, Candidate, Trial, with_doubts
 from .widening import is_resolvable, may_be_widened, widest_worthwhile
@@ -19,7 +23,6 @@ _FINAL_COST = 3  # trial sizes, to take a finalist to four times its points
 # All fitted.
 _FINALISTS = 6
 _TRIALS_BEFORE_A_FINAL = 12  # a small budget is better spent on these
-_FOR_A_CHEAP_FIT, _FOR_A_DEAR_FIT = 2.0, 0.25  # times the winner's error, that a fit must promise
 _FINALISTS_BEFORE_WIDENING = 3
 _TRIALS_BEFORE_GIVING_UP, _ABOUT_AS_GOOD = 8, 0.9
 _MANY_TRIALS = 6  # for the best of them to owe its lead to luck
@@ -27,37 +30,124 @@ _CLEAR_LEAD, _SHORT_TRIAL = 2.0, 32  # its log falls as the noise does, in longe
 _NETS_PER_DEFENDER = 4
 _WITHIN_REACH = 4.0  # times the leader's error
 _SLOW_STARTERS, _WITHIN_A_SLOW_STARTERS_REACH = 2, 30.0  # a lattice can overtake late
+_JUDGED_AGAIN = 2  # the best setups so far, if the race starts again
+# Growth that is not along the axes shows late, so for the second place a frame of the other kind
+# (rotated or not, affine or not) counts with its error divided by this.
+_FOR_THE_OTHER_KIND = 10.0
+
+
+class Offer(NamedTuple):
+    """A method that was tried as it was fitted, and so needs no trial here."""
+
+    method: Method
+    error: float  # on the scale of `Trial.error`
+    lead: float = 1.0  # by which it must win
+    jump_error: float = 0.0  # the least that a jump costs a method that samples across it
+
+    def beats(self, rival: float) -> bool:
+        """By luck, a rival's short trial may not show what the jump costs it."""
+        return self.error * self.lead < max(rival, self.jump_error)
 
 
 class Race:
-    def __init__(self, pilot: Pilot, landscape: Landscape, points: str | None = None) -> None:
-        """`points`, if given, is the point set of every candidate."""
-        self._pilot, self._landscape, self._points = pilot, landscape, points
+    """`method` is the choice so far. Once the race `is_over`, no strategy is asked for more."""
+
+    plain: Setup  # on the user's own frame, once the race has started
+
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+        self.method, self.is_over = findings.pilot.given, False
+        self.winner: Trial | None = None
         self._trials: dict[object, Trial] = {}
-        self._winner: Trial | None = None
+        self._openings: list[tuple[float, Setup]] = []
+        self._offers: list[Offer] = []
+        self._has_started_again = False
 
     @property
-    def winning_error(self) -> float:
-        """Infinite until the race is finished."""
-        return self._winner.error if self._winner else math.inf
+    def _pilot(self) -> Pilot:
+        return self._findings.pilot
 
-    def untried(self, candidate: Candidate) -> Method:
+    @property
+    def plain_method(self) -> Method:
+        return replace(self._pilot.given, baseline=self._findings.survey.baseline)
+
+    @property
+    def first(self) -> Trial | None:
+        """The one to beat: the plain method, or a fitted map if the race has started again."""
+        return next(iter(self._trials.values()), None)
+
+    @property
+    def best_opening(self) -> float:
+        return min(error for error, _ in self._openings)
+
+    def end(self, method: Method) -> None:
+        self.method, self.is_over, self._offers = method, True, []
+
+    def offer(self, offer: Offer) -> None:
+        self._offers.append(offer)
+
+    def take_an_offer(self, rival: float = math.inf) -> None:
+        """End with the best one, if it beats this error. Of equals, the last is taken."""
+        best = min(reversed(self._offers), key=lambda offer: offer.error, default=None)
+        if best and (rival == math.inf or best.beats(rival)):
+            self.end(best.method)
+
+    def start(self) -> None:
+        """Enter the user's own frame. It also runs undamped, so damping must earn its place."""
+        self.plain = self.setup(self._pilot.given.frame, self._pilot.given.radial)
+        if not self._pilot.brief.keeps_the_transport:
+            self.plain = self.plain.profiled(self._findings)
+            undamped = self.enter(self.plain.candidate(UNDAMPED))
+            self._openings.append((min(undamped, self.enter(self.plain.candidate())), self.plain))
+        else:
+            self._open(self.plain)
+
+    def setup(self, frame: Proposal, radial: bool = False) -> Setup:
+        return setup_on(self._findings, self.plain_method, frame, radial)
+
+    def open(self, frame: Proposal, radial: bool = False) -> None:
+        """Give a frame its first trials, unless that would undo what the user has fixed."""
+        pilot, is_rotated = self._pilot, frame.affine and frame.affine.rotation is not None
+        # No matrix could renumber so many axes.
+        undoes_the_order = is_rotated and pilot.brief.leading and pilot.s > MAX_DENSE_DIMENSION
+        undoes_the_transport = radial and pilot.brief.keeps_the_transport
+        if self.plain.may_widen and not (undoes_the_order or undoes_the_transport):
+            self._open(self.setup(frame, radial))
+
+    def _open(self, setup: Setup) -> None:
+        is_fixed = self._pilot.brief.keeps_the_transport
+        openings = [Candidate(setup.base)] if is_fixed else setup.openings()
+        self._openings.append((min(map(self.enter, openings)), setup))
+
+    def start_again(self, setups: list[Setup]) -> None:
+        """With these, and the best so far. Their trials are judged by what is now known."""
+        leaders = [setup for _, setup in self._ranked_openings()[:_JUDGED_AGAIN]]
+        self._trials, self._openings, self._has_started_again = {}, [], True
+        for setup in (*setups, *leaders):
+            self._open(setup)
+
+    def _ranked_openings(self) -> list[tuple[float, Setup]]:
+        return sorted(self._openings, key=lambda opening: opening[0])
+
+    def untried(self, setup: Setup) -> Method:
         """For a pilot too small to hold a contest."""
-        method = self._method_of(candidate)
-        regions = regions_out_of_reach(self._landscape, method) if method.is_aimed else 0.0
+        if self._pilot.brief.keeps_the_transport:
+            return self.plain_method
+        method = self._method_of(candidate := setup.candidate())
+        regions = regions_out_of_reach(self._findings, method) if method.is_aimed else 0.0
         return with_doubts(method, candidate.unseen + regions)
 
     def _method_of(self, candidate: Candidate) -> Method:
-        return replace(candidate.method, points=self._points or candidate.method.points)
+        return replace(candidate.method, points=self._pilot.brief.points or candidate.method.points)
 
     def enter(self, candidate: Candidate) -> float:
         """Its predicted error; infinite if it gets no trial."""
         method = self._method_of(candidate)
         if (key := method.key()) not in self._trials:
             size = max(self._pilot.trial_size, SMALLEST_BLOCK * len(method.frame.parts))
-            if not self._can_pay_for_a_trial(size) or self._is_settled():
+            if not self._can_pay_for_a_trial(size) or self.is_settled:
                 return math.inf
-            if (trial := Trial(self._pilot, self._landscape, method)).fails:
+            if (trial := Trial(self._findings, method)).fails:
                 return math.inf
             trial.extend(size)
             self._trials[key] = trial
@@ -69,19 +159,21 @@ class Race:
     @property
     def is_learning_nothing(self) -> bool:
         """Many have been tried, and the plain method is still about as good as any."""
-        if len(self._trials) < _TRIALS_BEFORE_GIVING_UP:
+        if len(self._trials) < _TRIALS_BEFORE_GIVING_UP or not self._pilot.uses("early-stop"):
             return False
         plain, *others = self._trials.values()
         return (
             min(trial.error for trial in others) > _ABOUT_AS_GOOD * plain.error
             and any(trial.spectrum.starts_slowly for trial in others)
-            and not is_resolvable(self._landscape, plain.method)
+            and not is_resolvable(self._findings, plain.method)
         )
 
     def defend(self) -> None:
         """If the leader leaves out mass, enter it mixed with the measure: a defensive mixture."""
         leader = min(self._trials.values(), key=lambda trial: trial.error, default=None)
-        if not (leader and leader.method.is_aimed and leader.leaves_out_mass):
+        if not (
+            self.plain.may_widen and leader and leader.method.is_aimed and leader.leaves_out_mass
+        ):
             return
         method, parts = leader.method, leader.method.frame.parts
         is_small = _NETS_PER_DEFENDER * len(parts) <= MIXTURE_SIZES[-1]
@@ -89,53 +181,54 @@ class Race:
             mixture = Mixture((*parts * (_NETS_PER_DEFENDER - 1), *(Frame(),) * len(parts)))
             self.enter(Candidate(replace(method, frame=mixture, points="sobol")))
 
-    def finish(self, may_widen: bool = False) -> Method | None:
+    def vary(self) -> None:
+        """Try other dampings, widths and point sets on the best two frames."""
+        (_, leader), *rest = self._ranked_openings()
+        rest.sort(key=lambda other: other[0] / _FOR_THE_OTHER_KIND ** other[1].differs_from(leader))
+        best = (leader, *(setup for _, setup in rest[:1]))
+        first, *second = [
+            (setup if setup is self.plain else setup.profiled(self._findings)).variations()
+            for setup in best
+        ]
+        # Two trials of the leader for each one of the runner-up.
+        for candidates in itertools.zip_longest(first, first, *second):
+            for candidate in filter(None, candidates):
+                self.enter(candidate)
+            if self.is_learning_nothing:
+                break
+
+    def finish(self) -> None:
+        self.winner = self._final()
+        fallback = self._ranked_openings()[0][1] if self._has_started_again else self.plain
+        self.method = self.winner.chosen() if self.winner else self.untried(fallback)
+        self.take_an_offer(self.winner.error if self.winner else math.inf)
+
+    def _final(self) -> Trial | None:
         """Run the leaders on four times the points, and return the best. None without a contest."""
-        size = self._pilot.trial_size
+        pilot, size = self._pilot, self._pilot.trial_size
         self._lend_the_tails()
         ranked = sorted(self._trials.values(), key=lambda trial: trial.error)
-        cut_short = len(ranked) == 1 and self._pilot.left < size
+        cut_short = len(ranked) == 1 and pilot.budget.left < size
         if not ranked or cut_short or ranked[0].error == math.inf:
             return None
         if self.is_learning_nothing:
-            return self._won_by(self._first)
-        finalists = self._finalists(ranked)[: self._pilot.left // (_FINAL_COST * size)]
-        if may_widen and may_be_widened(self._landscape, ranked[0]):
+            return self.first
+        may_widen = self.plain.may_widen and pilot.uses("wider-lattices")
+        finalists = self._finalists(ranked)[: pilot.budget.left // (_FINAL_COST * size)]
+        if may_widen and may_be_widened(self._findings, ranked[0]):
             finalists = finalists[:_FINALISTS_BEFORE_WIDENING]
-        if len(finalists) < 2 or self._is_settled():
-            return self._won_by(self._unless_by_luck(ranked[0]))
+        if len(finalists) < 2 or self.is_settled or not pilot.uses("final"):
+            return self._unless_by_luck(ranked[0])
         extended = []
         for trial in finalists:
-            if self._pilot.left >= _FINAL_COST * size:  # repeated calls may have used it up
+            if pilot.budget.left >= _FINAL_COST * size:  # repeated calls may have used it up
                 while trial.size < (1 + _FINAL_COST) * size:
                     trial.extend(trial.size)
                 extended.append(trial)
         winner = min(extended, key=lambda trial: trial.error)
-        if may_widen:
-            winner = widest_worthwhile(self._pilot, self._landscape, winner)
-        return self._won_by(self._unless_by_luck(winner))
-
-    def with_a_polynomial(self) -> Method | None:
-        """The winner or the plain method, with a control variate; None if that would not pay."""
-        from ..learning.smoothness import with_a_polynomial
-
-        if not self._trials or self._is_settled():
-            return None
-        plain, best = self._first, None
-        winner = self._winner or plain
-        is_small = budget.is_for_a_slow_model(self._pilot.allowance, self._pilot.s)
-        rival = winner.error * (_FOR_A_CHEAP_FIT if is_small else _FOR_A_DEAR_FIT)
-        for trial in dict.fromkeys([winner, plain]):
-            if trial.method.allows_a_polynomial:
-                if (error := trial.error_with_a_polynomial(rival)) < rival:
-                    best = trial
-                rival = min(rival, error, winner.error)
-        return with_a_polynomial(self._pilot, best.chosen()) if best else None
-
-    @property
-    def _first(self) -> Trial:
-        """The one to beat: the plain method, or a fitted map in a race that follows tempering."""
-        return next(iter(self._trials.values()))
+        return self._unless_by_luck(
+            widest_worthwhile(self._findings, winner) if may_widen else winner
+        )
 
     def _lend_the_tails(self) -> None:
         """A mere rotation leaves the plain method's tails, though nobody has measured its own."""
@@ -148,22 +241,18 @@ class Race:
 
     def _unless_by_luck(self, leader: Trial) -> Trial:
         """The best of many short trials has to be far ahead of the plain one: winner's curse."""
-        plain = self._first
+        plain = self.first or leader
         # An indicator's trials understate a lead.
-        if len(self._trials) < _MANY_TRIALS or self._landscape.survey.is_an_indicator:
+        if len(self._trials) < _MANY_TRIALS or self._findings.survey.is_an_indicator:
             return leader
         lead = _CLEAR_LEAD ** math.sqrt(_SHORT_TRIAL / leader.size)
         is_luck = plain.has_seen_its_variance and plain.error < lead * leader.error
         return plain if is_luck else leader
 
-    def _won_by(self, trial: Trial) -> Method:
-        self._winner = trial
-        return trial.chosen()
-
     def _finalists(self, ranked: list[Trial]) -> list[Trial]:
         slow = [trial for trial in ranked if trial.spectrum.starts_slowly][:_SLOW_STARTERS]
         # The first entry, the plain method, has a place too: the rest are the luckiest of many.
-        plain = self._first
+        plain = self.first
         others = sorted((t for t in ranked if t not in slow), key=lambda t: t is not plain)
         best = ranked[0].error
         chosen = [t for t in others[: _FINALISTS - len(slow)] if t.error < _WITHIN_REACH * best]
@@ -173,10 +262,12 @@ class Race:
     def _can_pay_for_a_trial(self, size: int) -> bool:
         pilot = self._pilot
         final = min(
-            _FINAL_COST * pilot.trial_size * _FINALISTS, budget.FINAL_TRIALS * pilot.allowance
+            _FINAL_COST * pilot.trial_size * _FINALISTS,
+            budget.FINAL_TRIALS * pilot.budget.allowance,
         )
-        return pilot.left - size >= final * (len(self._trials) > _TRIALS_BEFORE_A_FINAL)
+        return pilot.budget.left - size >= final * (len(self._trials) > _TRIALS_BEFORE_A_FINAL)
 
-    def _is_settled(self) -> bool:
+    @property
+    def is_settled(self) -> bool:
         errors = [trial.error for trial in self._trials.values()]
         return len(errors) > 1 and min(errors) < SETTLED

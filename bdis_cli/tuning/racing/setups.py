@@ -8,17 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Indices
-from ...limits import MAX_DENSE_DIMENSION
 from ...sampling.frames import Frame, Proposal
-from ...sampling.method import UNSEEN_SIZES, Method
 from ...sampling.transports.damping import Damping
 from ...sampling.transports.mobius import Mobius
-from .. import budget
-from ..learning import proposals
-from ..learning.landscape import Landscape
-from ..learning.survey import Survey
-from ..learning.tails import Tails, measure_tails
-from ..pilot import Pilot
+from ...schemes.method import UNSEEN_SIZES, Method
+from .. import budget, proposals
+from ..findings import Findings
+from ..survey import Survey
+from .growth import Growth, measure_growth
 from .trial import Candidate
 
 _LARGEST_THETA = 0.5
@@ -31,7 +28,6 @@ _OPENING_WIDENING = 0.25  # a little tames a recentring's tails
 # Limits on the sum of the thetas, up to this many points in a replicate. So few integrate the
 # weights badly, and where f has a kink no polynomial takes their variance off.
 _SMALL_RUN, _MOST_DAMPING, _MOST_DAMPING_OF_A_KINK = 256, 0.6, 0.03
-_NARROWER = 0.8  # a spread below this is worth a proposal narrower than the measure
 
 
 class Variation(NamedTuple):
@@ -75,7 +71,7 @@ class Setup:
     may_have_power_tails: bool
     final_size: int
     most_damping: float = math.inf  # the sum of the thetas
-    tails: Tails = field(default_factory=Tails)
+    growth: Growth = field(default_factory=Growth)
 
     @property
     def frame(self) -> Frame | None:
@@ -90,6 +86,9 @@ class Setup:
     def is_rotated(self) -> bool:
         return self.frame is not None and self.frame.rotation is not None
 
+    def differs_from(self, other: "Setup") -> bool:
+        return (self.is_rotated, self.is_affine) != (other.is_rotated, other.is_affine)
+
     def candidate(self, variation: Variation = Variation()) -> Candidate:  # noqa: B008
         base, relative = self.base, self.importances / (self.importances.max() or 1.0)
         widths, frame = 1 + variation.widen * self.may_widen * relative, base.frame
@@ -97,27 +96,34 @@ class Setup:
             factors = widths if base.order is None else widths[np.argsort(base.order)]
             frame = proposals.widened(self.frame, factors)
         least = variation.theta * relative**variation.power * (relative > variation.least)
-        theta = np.clip(variation.reach * self.tails.large_share(widths), least, _LARGEST_THETA)
+        theta = np.clip(variation.reach * self.growth.large_share(widths), least, _LARGEST_THETA)
         theta *= min(self.most_damping / (theta.sum() or 1.0), 1.0)
         p = base.transport.settings().get("p", 1.0)
         damping = Damping(np.where(theta > _SMALLEST_THETA, theta, 0.0), p)
         method = replace(base, transport=damping, points=variation.points, frame=frame)
-        variance = self.tails.variance_beyond(damping, widths, self.final_size)
-        return Candidate(method, variance, self.tails.mass_beyond(damping, widths, UNSEEN_SIZES))
+        variance = self.growth.variance_beyond(damping, widths, self.final_size)
+        return Candidate(method, variance, self.growth.mass_beyond(damping, widths, UNSEEN_SIZES))
 
-    def profiled(self, pilot: Pilot, survey: Survey, leading: int) -> "Setup":
-        """With its tails measured. Coordinates that grow move up, behind the user's `leading`."""
+    def profiled(self, findings: Findings) -> "Setup":
+        """With its growth measured. Coordinates that grow move up, behind the user's own."""
+        pilot, survey, leading = findings.pilot, findings.survey, findings.pilot.brief.leading
         # A rare payoff's tail is its whole mass, and a small pilot needs its points for the race.
-        if self.frame is None or (survey.is_rare and not pilot.can_weigh_rare_mass):
+        is_too_small = survey.is_rare and not pilot.budget.can_weigh_rare_mass
+        if self.frame is None or is_too_small or not pilot.uses("growth"):
             return self
         natural = np.arange(pilot.s)
         before = natural if self.base.order is None else self.base.order
-        tails, by_growth = measure_tails(pilot, survey, self.frame, before)
-        if pilot.allowance <= budget.TOO_SMALL_TO_JUDGE_DAMPING:
-            tails = tails.only_the_steep()
+        growth, by_growth = measure_growth(pilot, survey, self.frame, before)
+        if pilot.budget.allowance <= budget.TOO_SMALL_TO_JUDGE_DAMPING:
+            growth = growth.only_the_steep()
         order = _led_by(before[:leading], by_growth)
         base = replace(self.base, order=None if not leading and (order == natural).all() else order)
-        return replace(self, base=base, tails=tails.reranked(np.argsort(by_growth)[order]))
+        return replace(self, base=base, growth=growth.reranked(np.argsort(by_growth)[order]))
+
+    def with_a_map(self, proposal: Proposal) -> "Setup":
+        """For triangular maps, whose steps are their order."""
+        base = replace(self.base, frame=proposal, order=None)
+        return Setup(base, np.eye(1, len(self.importances))[0], False, False, self.final_size)
 
     def openings(self) -> Iterator[Candidate]:
         """Its first entries in the race."""
@@ -141,54 +147,37 @@ class Setup:
             yield Candidate(replace(self.base, transport=Mobius(), points=points))
 
 
-def setups(landscape: Landscape, given: Method, leading: int, pilot: Pilot) -> Iterator[Setup]:
-    """The plain one first. The user's frame is kept, as are the `leading` ranks of their order."""
-    s, is_free = pilot.s, not given.frame.moves and not given.radial
+def setup_on(findings: Findings, plain: Method, frame: Proposal, radial: bool) -> Setup:
+    """`plain` has what the user fixed. The leading ranks of their order are kept."""
+    pilot, is_own = findings.pilot, frame is plain.frame
+    s, leading = pilot.s, pilot.brief.leading
+    if radial or (affine := frame.affine) is None:
+        order, importances = plain.order if is_own else None, np.eye(1, s + radial)[0]
+    else:
+        order, importances = findings.ranking(affine)
+        if plain.order is not None:
+            wanted = _led_by(plain.order[:leading], order)
+            if not is_own and affine.rotation is not None:
+                # Rotated axes are the pilot's own, so they are renumbered to suit the order.
+                frame = proposals.renumbered(affine, order, wanted)
+                importances[wanted] = importances[order]
+            order = wanted
+        importances = importances[order]
+        order = None if not leading and (order == np.arange(s)).all() else order
+    transport = plain.transport
+    if radial and not plain.radial:
+        transport = transport.permuted(np.append(0, np.arange(s)))  # for the extra coordinate
     # A step that every replicate crosses at the same place gives them all the same error.
-    given = replace(given, dither=given.dither or DITHER * bool(landscape.faces))
-
-    def on(frame: Proposal, radial: bool = False) -> Setup:
-        is_own = frame is given.frame
-        if radial or (affine := frame.affine) is None:
-            order, importances = given.order if is_own else None, np.eye(1, s + radial)[0]
-        else:
-            order, importances = landscape.ranking(affine)
-            if given.order is not None:
-                wanted = _led_by(given.order[:leading], order)
-                if not is_own and affine.rotation is not None:
-                    # Rotated axes are the pilot's own, so they are renumbered to suit the order.
-                    frame = proposals.renumbered(affine, order, wanted)
-                    importances[wanted] = importances[order]
-                order = wanted
-            importances = importances[order]
-            order = None if not leading and (order == np.arange(s)).all() else order
-        transport = given.transport
-        if radial and not given.radial:
-            transport = transport.permuted(np.append(0, np.arange(s)))  # for the extra coordinate
-        method = replace(given, transport=transport, order=order, frame=frame, radial=radial)
-        on_a_mode = any(frame is mode.frame for mode in landscape.modes) and not radial
-        power_tails = pilot.measure.is_flat or (on_a_mode and s <= _LARGEST_MOBIUS)
-        may_widen = is_free and not radial and frame.affine is not None
-        most_damping = _most_damping(landscape.survey, frame, pilot.final_size)
-        return Setup(method, importances, may_widen, power_tails, pilot.final_size, most_damping)
-
-    yield on(given.frame, given.radial)
-    if is_free:
-        frames = _frames(landscape)
-        if leading and s > MAX_DENSE_DIMENSION:  # no matrix could renumber them
-            frames = (
-                frame for frame in frames if not frame.affine or frame.affine.rotation is None
-            )
-        yield from map(on, frames)
-        isotropic = Frame(scale=np.full(s, proposals.radius(landscape.survey)))
-        centred = (Frame(), isotropic, *(mode.frame for mode in landscape.modes[:1]))
-        yield from (on(frame, radial=True) for frame in centred if landscape.is_radial(frame))
-
-
-def on_fitted(proposal: Proposal, plain: Setup) -> Setup:
-    """For triangular maps, whose steps are their order."""
-    base = replace(plain.base, frame=proposal, order=None)
-    return Setup(base, np.eye(1, len(plain.importances))[0], False, False, plain.final_size)
+    dither = plain.dither or DITHER * bool(findings.faces)
+    method = replace(
+        plain, transport=transport, order=order, frame=frame, radial=radial, dither=dither
+    )
+    on_a_mode = any(frame is mode.frame for mode in findings.modes) and not radial
+    power_tails = pilot.measure.is_flat or (on_a_mode and s <= _LARGEST_MOBIUS)
+    may_widen = not (plain.frame.moves or plain.radial or radial) and frame.affine is not None
+    most_damping = _most_damping(findings.survey, frame, pilot.final_size)
+    power_tails = power_tails and pilot.uses("mobius")
+    return Setup(method, importances, may_widen, power_tails, pilot.final_size, most_damping)
 
 
 def _most_damping(survey: Survey, frame: Proposal, final_size: int) -> float:
@@ -201,31 +190,3 @@ def _most_damping(survey: Survey, frame: Proposal, final_size: int) -> float:
 
 def _led_by(first: Indices, order: Indices) -> Indices:
     return np.append(first, order[~np.isin(order, first)])
-
-
-def _frames(landscape: Landscape) -> Iterator[Proposal]:
-    survey, modes, regions = landscape.survey, landscape.modes, landscape.regions
-    for parts in filter(None, (modes, regions)):
-        is_thin = parts is regions and landscape.may_have_further_regions
-        mixed = proposals.defensive_mixture_of if is_thin else proposals.mixture_of
-        yield mixed(parts)
-        if len(parts) > 1:
-            yield mixed(proposals.refitted(survey, parts))
-    if len(modes) == 1:
-        base = modes[0].frame
-        yield proposals.overdispersed(base, len(survey.z))
-        axes = landscape.axes(base)
-        yield proposals.along(axes, *proposals.moments(survey, base, axes)).within(base)
-
-    rotation = landscape.axes(Frame())
-    if rotation is not None:
-        yield Frame(rotation=rotation)
-    yield from (Frame(rotation=axes) for axes in landscape.path_axes)
-    for axes in [None] if rotation is None else [rotation, None]:
-        mean, spread = proposals.moments(survey, Frame(), axes)
-        fits = [(mean, np.maximum(spread, 1))]
-        # A proposal narrower than the measure has unbounded weights, unless f falls as fast.
-        fits += [(mean, spread)] if spread.min() < _NARROWER else []
-        fits += [proposals.flattening(landscape.gradients, axes)] if landscape.gradients else []
-        frames = (proposals.along(axes, *fit) for fit in fits)
-        yield from (frame for frame in frames if frame.recentres)

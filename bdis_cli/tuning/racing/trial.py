@@ -6,15 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Floats
-from ...engine.units import NEGLIGIBLE_WEIGHT
-from ...sampling.method import UNSEEN_SIZES, Method
 from ...sampling.pointsets import POINT_SETS
-from ..learning.landscape import Landscape
-from ..pilot import Pilot
-from .far_out import fails_far_out
-from .reach import neglect_of_hits, regions_out_of_reach
+from ...schemes.base import NEGLIGIBLE_WEIGHT
+from ...schemes.method import UNSEEN_SIZES, Method
+from ..findings import Findings
+from .reach import fails_far_out, neglect_of_hits, regions_out_of_reach
 from .spectrum import predicted_variance
-from .weights import rough_log_weights
 
 ROUNDING = 1e-14
 SETTLED = 3 * ROUNDING  # nothing can beat this
@@ -55,54 +52,46 @@ def with_doubts(method: Method, unseen: Floats | float) -> Method:
 
 
 class Trial:
-    def __init__(self, pilot: Pilot, landscape: Landscape, method: Method) -> None:
-        self.method, self._pilot, self._landscape = method, pilot, landscape
+    def __init__(self, findings: Findings, method: Method) -> None:
+        pilot = findings.pilot
+        self.method, self._pilot, self._findings = method, pilot, findings
         points = POINT_SETS[method.points]
         self.spectrum = points.spectrum
         stand_in = points.stand_in if pilot.s <= _LARGEST_STAND_IN else None
-        self._sampler = pilot.sampler(replace(method, points=stand_in or method.points))
-        self._terms, self._evaluations, self._hits = np.empty((pilot.outputs, 0)), 0, 0
+        self.rule = pilot.rule_of(replace(method, points=stand_in or method.points))
+        self.terms, self._evaluations, self._hits = np.empty((pilot.outputs, 0)), 0, 0
         self._seen = self._missed = self._bias = self.tail_variance = 0.0
         self.unseen_tails: Floats = np.zeros(len(UNSEEN_SIZES))
         self._surveyed: Floats | None = None  # its log weights at the survey's hits
-        self._unseen_regions = regions_out_of_reach(landscape, method)
-        self._neglect = 0 if pilot.can_weigh_rare_mass else neglect_of_hits(landscape, method)
-        logs = rough_log_weights(method, pilot.failures)
+        self._unseen_regions = regions_out_of_reach(findings, method)
+        self._neglect = 0 if pilot.budget.can_weigh_rare_mass else neglect_of_hits(findings, method)
+        logs = method.rough_log_weights(findings.survey.failures)
         self.fails = bool(((logs > _FATAL_WEIGHTS[0]) & (logs < _FATAL_WEIGHTS[1])).any())
         self.fails = self.fails or fails_far_out(pilot, method)
 
     @property
     def size(self) -> int:
-        return int(self._terms.shape[1])
+        return int(self.terms.shape[1])
 
     @property
     def error(self) -> float:
         """Of one replicate at equal cost, over the integrand's mean size."""
-        return self._error_given(self._seen)
+        return self.error_given(self._seen)
 
     @property
     def _unseen_variance(self) -> float:
         return max(self._missed, self.tail_variance) / self._pilot.final_size
 
-    def _error_given(self, seen: float) -> float:
+    def error_given(self, seen: float) -> float:
+        """If the variance that it saw were this. What it missed still counts."""
         size = self._pilot.final_size * _USUAL_REPLICATES
         error = (
             math.sqrt(seen + self._unseen_variance + (_BIAS_PENALTY * self._bias) ** 2) + ROUNDING
         )
         misses = self._unseen_regions[np.searchsorted(UNSEEN_SIZES, size, side="right") - 1]
         error /= ROUNDING ** max(misses, self._neglect)  # behind every method that reaches more
-        cost = self._evaluations / self._terms.shape[1]  # errors fall about like 1 / n
+        cost = self._evaluations / self.terms.shape[1]  # errors fall about like 1 / n
         return math.inf if self.fails or math.isnan(error) else error * cost * self._handicap()
-
-    def error_with_a_polynomial(self, rival: float) -> float:
-        """A polynomial lowers the variance that the trial saw, but not what it missed."""
-        from ...engine.polynomials import Unframed
-        from ..learning.smoothness import polynomial_error
-
-        if not self._error_given(0.0) < rival:
-            return math.inf
-        known = self._pilot, self._landscape.survey, Unframed(self._sampler), self._terms
-        return self._error_given(polynomial_error(*known, self.method, rival) ** 2)
 
     def chosen(self) -> Method:
         unseen = np.maximum(self.unseen_tails, self._unseen_of_a_peak())
@@ -124,7 +113,7 @@ class Trial:
 
         Minor modes and a likelihood's floor are such.
         """
-        if not self._landscape.is_peaked:
+        if not self._findings.is_peaked:
             return np.zeros(len(UNSEEN_SIZES))
         terms, mass, largest_seen = self._surveyed_terms()
         order = np.argsort(-terms)[: np.count_nonzero(terms > _UNSEEN * largest_seen)]
@@ -132,19 +121,19 @@ class Trial:
         return np.asarray(masses[np.searchsorted(chances, 1 / UNSEEN_SIZES)])
 
     def extend(self, count: int) -> None:
-        spent = self._pilot.spent
-        values, failed_weight = self._pilot.terms(self._sampler, self._terms.shape[1], count)
-        self._evaluations += self._pilot.spent - spent
-        self._terms = np.hstack([self._terms, self._landscape.survey.normalised(values)])
-        self._hits = int(self._terms.any(axis=0).sum())
+        spent = self._pilot.budget.spent
+        values, failed_weight = self._pilot.terms(self.rule, self.terms.shape[1], count)
+        self._evaluations += self._pilot.budget.spent - spent
+        self.terms = np.hstack([self.terms, self._findings.survey.normalised(values)])
+        self._hits = int(self.terms.any(axis=0).sum())
         self.fails |= failed_weight >= NEGLIGIBLE_WEIGHT
         self._seen = self._seen_variance()
         self._missed, self._bias = self._missed_variance_and_mass()
-        if 0 < np.abs(self._pilot.estimand.guide(self._terms)).mean() < _IMPLAUSIBLE:
+        if 0 < np.abs(self._pilot.estimand.guide(self.terms)).mean() < _IMPLAUSIBLE:
             self._bias = 1.0
 
     def _seen_variance(self) -> float:
-        terms, n = self._pilot.estimand.residuals(self._terms), self._pilot.final_size
+        terms, n = self._pilot.estimand.residuals(self.terms), self._pilot.final_size
         nets = len(self.method.frame.parts)
         return max(
             predicted_variance(terms, nets, self.spectrum, n), nets * (self._step() / n) ** 2
@@ -152,11 +141,11 @@ class Trial:
 
     def _step(self) -> float:
         """The least that a jump costs: a part of one term. By luck a spectrum may hide it."""
-        faces, log_jumps = self._landscape.faces, self._landscape.log_jumps
+        faces, log_jumps = self._findings.faces, self._findings.log_jumps
         if log_jumps is None:
             return 0.0
         points = np.array([face.point for face in faces]).T
-        sizes = np.exp(np.minimum(log_jumps + rough_log_weights(self.method, points), _LARGEST_LOG))
+        sizes = np.exp(np.minimum(log_jumps + self.method.rough_log_weights(points), _LARGEST_LOG))
         steps = np.sort(np.repeat(sizes, [face.crossings for face in faces]))
         return STEP_ERROR * float(steps[len(steps) // 2])
 
@@ -172,17 +161,17 @@ class Trial:
 
     def _surveyed_terms(self) -> tuple[Floats, Floats, float]:
         """What it would make of the survey's points, their masses, and its own largest term."""
-        survey, seen = self._landscape.survey, self._pilot.estimand.guide(self._terms)
+        survey, seen = self._findings.survey, self._pilot.estimand.guide(self.terms)
         hits = survey.hits
         if self._surveyed is None or len(self._surveyed) != len(hits):
             z = survey.z if len(hits) == survey.z.shape[1] else survey.z.take(hits, axis=1)
-            self._surveyed = rough_log_weights(self.method, z)
+            self._surveyed = self.method.rough_log_weights(z)
         logs = np.clip(survey.log_sizes[hits] + self._surveyed, -_LARGEST_LOG, _LARGEST_LOG)
         return np.exp(logs), survey.mass[hits], float(np.abs(seen).max())
 
     def _handicap(self) -> float:
         """A departure from the plain method must win by more than the noise of the trial."""
-        method, faces = self.method, self._landscape.faces
+        method, faces = self.method, self._findings.faces
         departures = (method.frame.moves or method.radial) + self.spectrum.starts_slowly
         if faces and method.transport.uses_quantile:
             departures += method.transport.has_weight

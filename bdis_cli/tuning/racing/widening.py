@@ -6,10 +6,9 @@ import numpy as np
 
 from ...arrays import Mask, power_of_two_below
 from ...sampling.frames import Frame
-from ...sampling.method import Method
-from ..learning.landscape import Landscape
-from ..learning.proposals import widened
-from ..pilot import Pilot
+from ...schemes.method import Method
+from ..findings import Findings
+from ..proposals import widened
 from .trial import SETTLED, Trial
 
 # All fitted.
@@ -17,29 +16,29 @@ _MATTERS, _RESOLVABLE = 0.15, 4  # a coordinate's share of the largest importanc
 _WIDER, _CLEARLY = 1.4, 2.0  # a step in width, and the gain that it must show
 
 
-def is_resolvable(landscape: Landscape, method: Method) -> bool:
+def is_resolvable(findings: Findings, method: Method) -> bool:
     """Whether so few coordinates matter that a lattice may resolve f."""
-    return bool(_that_matter(landscape, method).sum() <= _RESOLVABLE)
+    return bool(_that_matter(findings, method).sum() <= _RESOLVABLE)
 
 
-def may_be_widened(landscape: Landscape, trial: Trial) -> bool:
+def may_be_widened(findings: Findings, trial: Trial) -> bool:
     method = trial.method
     is_affine = method.frame.affine is not None and not method.radial
-    return is_affine and trial.spectrum.starts_slowly and is_resolvable(landscape, method)
+    return is_affine and trial.spectrum.starts_slowly and is_resolvable(findings, method)
 
 
-def widest_worthwhile(pilot: Pilot, landscape: Landscape, winner: Trial) -> Trial:
+def widest_worthwhile(findings: Findings, winner: Trial) -> Trial:
     """Compared at the largest size that is left, up to the run's own."""
-    frame = winner.method.frame.affine
-    size = min(power_of_two_below((pilot.left + winner.size) / 2), pilot.final_size)
-    if frame is None or size <= winner.size or not may_be_widened(landscape, winner):
+    pilot, frame = findings.pilot, winner.method.frame.affine
+    size = min(power_of_two_below((pilot.budget.left + winner.size) / 2), pilot.final_size)
+    if frame is None or size <= winner.size or not may_be_widened(findings, winner):
         return winner
-    factors = np.where(_that_matter(landscape, winner.method), _WIDER, 1.0)
+    factors = np.where(_that_matter(findings, winner.method), _WIDER, 1.0)
     while winner.size < size:
         winner.extend(winner.size)
-    while winner.error > SETTLED and pilot.left >= size:
+    while winner.error > SETTLED and pilot.budget.left >= size:
         frame = widened(frame, factors)
-        wider = Trial(pilot, landscape, replace(winner.method, frame=frame))
+        wider = Trial(findings, replace(winner.method, frame=frame))
         wider.unseen_tails = winner.unseen_tails
         wider.extend(size)
         if not wider.error * _CLEARLY < winner.error:
@@ -48,6 +47,6 @@ def widest_worthwhile(pilot: Pilot, landscape: Landscape, winner: Trial) -> Tria
     return winner
 
 
-def _that_matter(landscape: Landscape, method: Method) -> Mask:
-    importances = landscape.ranking(method.frame.affine or Frame())[1]
+def _that_matter(findings: Findings, method: Method) -> Mask:
+    importances = findings.ranking(method.frame.affine or Frame())[1]
     return np.asarray(importances > _MATTERS * importances.max())

@@ -1,0 +1,117 @@
+"""From the tallies of whole nets to estimates, rows and warnings."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+import numpy as np
+
+from ..arrays import Floats
+from ..engine.tally import Tally
+from ..errors import Notice
+from ..problem.estimands.statistics.base import Statistic
+from ..results.records import Distribution, Label, Row, Status
+from .controls import controlled, disagreements
+from .diagnostics import Wording, diagnose
+from .estimates import Estimate, Reading, estimate, replicate_errors
+from .pooled import Correction, Pooled
+
+if TYPE_CHECKING:
+    from .statistics import Statistics
+
+
+class Heading(NamedTuple):
+    """What the rows of one method on one problem share."""
+
+    labels: Sequence[Label]
+    s: int | None
+    option: str
+
+    def rows(self, found: Estimate, m: int, evaluations: int, status: Status) -> list[Row]:
+        numbers = np.array([found.value, found.stderr, found.low, found.high]).T.tolist()
+        sizes, rows = (m, 1 << m, len(found.replicates), evaluations), []
+        for label, own, each in zip(self.labels, numbers, found.replicates.T.tolist(), strict=True):
+            figures = (*own, label.exact, *replicate_errors(each, label.exact))
+            defined = (None if x is None or math.isnan(x) else x for x in figures)
+            names = label.integrand, self.s, self.option, label.output
+            rows.append(Row(*names, *sizes, *defined, status, tuple(each)))  # type: ignore[call-arg, arg-type]
+        return rows
+
+    def empty_rows(self, evaluations: int, status: Status) -> list[Row]:
+        """For a run that ended before its first whole net."""
+        return [
+            Row(
+                one.integrand,
+                self.s,
+                self.option,
+                one.output,
+                None,
+                0,
+                0,
+                evaluations,
+                status=status,
+            )
+            for one in self.labels
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    heading: Heading
+    words: Wording
+    pooled: Pooled
+    m: int  # the size that the nets share
+    reading: Reading
+    controls: Mapping[int, float] = field(default_factory=dict)  # their means, by output
+    # What a polynomial takes off, as fitted at a given m.
+    polynomial: Callable[[int], Correction | None] | None = None
+    statistics: "Statistics | None" = None
+
+    def with_statistics(
+        self, wanted: Sequence[Statistic], nets: Sequence[Tally], baseline: Floats | None
+    ) -> Self:
+        if not wanted:
+            return self
+        from .statistics import Statistics  # most runs never need it
+
+        outputs, _, remedy = self.words
+        anchors = [0.0] * len(outputs) if baseline is None else baseline.tolist()
+        return replace(
+            self, statistics=Statistics(wanted, outputs, nets, anchors, self.reading, remedy)
+        )
+
+    def estimate(self, m: int) -> Estimate:
+        means = self._means(m)
+        return self.statistics.beside(means, m) if self.statistics else means
+
+    def notices(self) -> list[Notice]:
+        notices = diagnose(self.pooled, self.m, self.reading, self.words)
+        if self.controls:
+            notices += disagreements(self._means(self.m), self.controls, self.words.outputs)
+        return notices + (self.statistics.notices(self.m) if self.statistics else [])
+
+    def distributions(self) -> list[Distribution]:
+        labels = {label.name: label for label in self.heading.labels}
+        return self.statistics.distributions(labels, self.m) if self.statistics else []
+
+    def rows(self, m: int, other_evaluations: int, status: Status, cost: int = 1) -> list[Row]:
+        evaluations = other_evaluations + cost * (self.pooled.count << m)
+        return self.heading.rows(self.estimate(m), m, evaluations, status)
+
+    def history(self, sizes: range, other_evaluations: int) -> tuple[Row, ...]:
+        """With the polynomial as finally fitted: a history is not worth a fit at each size."""
+        final = self.polynomial and self.polynomial(self.m)
+        frozen = replace(self, polynomial=lambda _: final) if self.polynomial else self
+        rows = (row for m in sizes for row in frozen.rows(m, other_evaluations, "ok"))
+        return tuple(replace(row, replicate_estimates=()) for row in rows)
+
+    def _means(self, m: int) -> Estimate:
+        pooled, offset = self.pooled, self.reading.offset
+        if self.polynomial and (correction := self.polynomial(m)):
+            pooled = pooled.less(correction)
+        if self.controls:
+            known = {k: c - (0 if offset is None else offset[k]) for k, c in self.controls.items()}
+            if correction := controlled(pooled, m, known):
+                pooled = pooled.less(correction)
+        return estimate(pooled, m, self.reading)

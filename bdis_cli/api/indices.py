@@ -1,0 +1,186 @@
+"""`integrate` with Sobol' indices: a run on pairs of points, after a usual run if one is needed.
+
+Pairs also give the mean and the standard deviation. They are not aimed at a tail, so quantiles and
+shortfalls come from the usual run. Nor do pairs follow an option or a control: if one is given,
+they give only the indices, and the usual run gives the rest.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..analysis.assessment import Assessment, Heading
+from ..analysis.indices import assess_indices
+from ..analysis.pooled import mass_of
+from ..config.methods.options import Option
+from ..engine.derived import DerivedPool
+from ..engine.executors.base import Dispatcher
+from ..engine.executors.pool import Progress
+from ..engine.loop import Size
+from ..engine.pick_freeze import PickFreeze
+from ..engine.series import Series
+from ..engine.surrogate import Surrogate, basis_of
+from ..engine.tally import Tally
+from ..errors import Notice, UsageError
+from ..limits import MAX_INDEXED_INPUTS
+from ..problem.estimands.indices import SobolIndices
+from ..problem.measures.independent import in_input_order
+from ..results.reports import Choice
+from ..tuning.budget import Budget
+from ..tuning.for_indices import fit_surrogate, rule_of_pairs
+from .integration import Integration, conclude, index_suffixes
+from .job import Job
+from .journal import Journal
+from .sizing import fit, requested_span, shrunk_notice
+from .stops import (
+    DEFAULT_SIZE,
+    FEWEST_REPLICATES_TO_JUDGE,
+    AtASize,
+    ToATolerance,
+    budget_of,
+    has_tolerance,
+)
+from .tracks import Track
+from .work import Outcome, Work
+
+_FOR_TAILS, _FOR_AN_OPTION = 1 / 2, 1 / 8  # chosen: the usual run's share of a budget
+# Fitted. The polynomial gets this share of the evaluations, up to this many.
+_FIT_SHARE, _LARGEST_FIT = 1 / 3, 2**13
+_LEAST_DEFAULT_M = 6
+
+
+class WithIndices:
+    def __init__(self, job: Job) -> None:
+        [problem], statistics = job.problems, job.statistics
+        if problem.s > MAX_INDEXED_INPUTS:
+            raise UsageError(
+                "Sobol' indices cost s + 2 evaluations a point, and are given for s up to "
+                f"{MAX_INDEXED_INPUTS:,}, not {problem.s:,}. Fix some inputs, or ask for no "
+                "indices."
+            )
+        measure = in_input_order(problem.measure, problem.input_names)
+        self._job = replace(
+            job, problems=(replace(problem, inputs=problem.inputs._replace(measure=measure)),)
+        )
+        self._labels = job.labels(
+            problem, [item.name for item in statistics] + index_suffixes(problem)
+        )
+        job.check_memory(job.settings.replicates or 1, len(self._labels) // len(problem.labels))
+        has_an_option = any(map(_is_given, job.options)) or bool(problem.controls)
+        others = [item.name for item in statistics if item.tail or has_an_option]
+        self._usual = _usual_run(job, others) if others or has_an_option else None
+        self._of_pairs = {row.name for row in set(self._labels) - set(job.labels(problem, others))}
+        self._of_pairs |= set() if has_an_option else set(problem.outputs)
+        before = self._usual.first_evaluations if self._usual else 0
+        self.first_evaluations = before + _start(job, before)[0].first_evaluations
+
+    def run(self, journal: Journal, progress: Progress | None, outcome: Outcome) -> Size:
+        job, size, rows = self._job, None, {}
+        if self._usual:
+            size = self._usual.run(journal, progress, outcome)
+            if outcome.interrupted:
+                return size
+            rows = dict(zip(self._usual.track.heading.labels, outcome.rows, strict=True))
+        first = outcome.rows[0] if rows else None
+        stop, allowance, notices = _start(job, spent := first.evaluations or 0 if first else 0)
+        if has_tolerance(job.settings):
+            stop = ToATolerance(stop, job, judged=self._of_pairs)
+        track = _Pairs(Work(job, job.problems[0], journal, progress), allowance)
+        outcome.notices += notices
+        found = conclude(track, stop, outcome, spent)
+        own = zip(track.heading.labels, outcome.rows, strict=True)
+        of_pairs = {label: row for label, row in own if label.name in self._of_pairs}
+        # All rows show the evaluations and the status of the whole.
+        last, rows = outcome.rows[-1], rows | of_pairs
+        status = first.status if first and last.status == "converged" else last.status
+        outcome.rows = [
+            replace(rows[label], evaluations=last.evaluations, status=status)
+            for label in self._labels
+        ]
+        replaced = {row.series for row in of_pairs.values()}
+        outcome.history = tuple(row for row in outcome.history if row.series not in replaced)
+        return size or (Size(found.pooled.count, found.m) if found else stop.size)
+
+
+def _is_given(option: Option) -> bool:
+    return not option.is_auto or bool(option.identity().keys() - {"kind", "points", "without"})
+
+
+def _usual_run(job: Job, stats: list[str]) -> Integration:
+    budget = budget_of(job.settings)
+    share = _FOR_TAILS if set(stats) - {"sd"} else _FOR_AN_OPTION
+    own = replace(job.settings, stats=tuple(stats), budget=budget and max(int(share * budget), 1))
+    return Integration(replace(job, request=replace(job.request, settings=own)))
+
+
+def _start(job: Job, spent: int) -> tuple[AtASize, int, list[Notice]]:
+    """With the evaluations to which the polynomial is fitted. A size counts pairs of points."""
+    settings, cost, budget = job.settings, job.problems[0].s + 2, budget_of(job.settings)
+    room = left = job.usable(budget) - spent if budget else math.inf
+    span, notices = requested_span(settings)
+    usual_m = max(DEFAULT_SIZE.m - round(math.log2(cost)), _LEAST_DEFAULT_M)
+    m = span[1] if span else usual_m
+    size = Size(settings.replicates or DEFAULT_SIZE.replicates, m)
+    fills_the_budget = settings.budget and not span and not has_tolerance(settings)
+    if not fills_the_budget and size.points * cost < room:
+        room = min(room, size.points * cost / (1 - _FIT_SHARE))
+    else:
+        pairs = int(room - min(_FIT_SHARE * room, _LARGEST_FIT)) // cost
+        if pairs < (least := settings.replicates or FEWEST_REPLICATES_TO_JUDGE):
+            raise UsageError(
+                f"the budget is too small for Sobol' indices: they need at least {least} "
+                f"replicates of s + 2 = {cost} evaluations, and a pilot. Raise --budget."
+            )
+        size = fit(pairs, settings.replicates)
+        notices += [shrunk_notice(size.m)] * bool(span)
+    allowance = int(min(room - size.points * cost, _LARGEST_FIT))
+    return AtASize(left, size, allowance, cost), allowance, notices
+
+
+class _Pairs(Track):
+    """Its points are pairs, and its pilot fits the polynomial that is their control variate."""
+
+    def __init__(self, work: Work, allowance: int) -> None:
+        super().__init__(work, work.job.options[0])
+        problem = work.problem
+        self.cost, self._allowance = problem.s + 2, allowance
+        labels = work.job.labels(problem, ["sd", *index_suffixes(problem)])
+        self.heading = Heading(labels, problem.s, self.option.label)
+        self.option = replace(self.option, kind="auto")  # pairs follow no transport
+
+    def tune(self, budget: Budget, size: Size, horizon: int, stage: int = 0) -> None:
+        problem, seed = self._problem, self._state.seed
+        measure, basis = problem.measure, basis_of(problem.measure, problem.s)
+
+        def pilot(pool: Dispatcher) -> dict[str, Any]:
+            return fit_surrogate(pool, measure, basis, seed, self._allowance)
+
+        record = self.work.chosen(self._name(0), pilot)
+        surrogate = Surrogate.from_record(record["surrogate"], basis)
+        self.pool = DerivedPool(self.work.pool, PickFreeze(measure, surrogate))
+        may_damp, points = np.array(record["may_damp"]), self.option.settings.points
+        self._rule = rule_of_pairs(surrogate, may_damp, points, seed)
+        known = surrogate.known, surrogate.doubts[:, None], surrogate.exponents
+        self._estimand = SobolIndices(*known, mass_of(measure.log_mass))
+        self.pilots = record["evaluations"]
+        self._choice = Choice(problem.label, problem.s, "auto", record["summary"], self.pilots, {})
+
+    @property
+    def reached_m(self) -> int:
+        nets = (blocks.net for blocks in self._state.ledger[self._name(0)].values())
+        return max((net.m for net in nets if net), default=0)
+
+    def note_size(self, m: int) -> None:
+        """The checkpoint's own note is for the usual run."""
+
+    def _assessed(self, series: Series, nets: list[Tally], m: int) -> Assessment:
+        outputs, confidence = self._problem.outputs, self.work.job.confidence
+        return assess_indices(self.heading, outputs, nets, m, self._estimand, confidence)
+
+    def _series(self, replicates: int, m: int) -> Series:
+        return Series(self._name(0), self._rule, replicates, m)
+
+    def _name(self, stage: int) -> str:
+        return f"{self._problem.key}/indices"

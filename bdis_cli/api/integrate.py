@@ -1,0 +1,79 @@
+"""`integrate`: one estimate with its error bar."""
+
+from dataclasses import replace
+from typing import Any
+
+from ..config.evaluated.finding import read_if_table
+from ..config.integrands.siblings import lending_the_path
+from ..config.request import DataFrame, Request, Target, resolve
+from ..config.statistics import read_statistics
+from ..engine.executors.pool import Progress
+from ..errors import UsageError
+from ..results.reports import Plan
+from .integration import Integration, check_statistics
+from .job import Job, open_job
+from .journal import Journal
+from .keywords import errors_in_callers_words
+from .labels import split_exact
+from .result import Result
+from .stops import budget_of, has_tolerance
+from .work import Outcome
+
+
+def integrate(
+    f: Target | DataFrame = None, *, progress: Progress | None = None, **settings: Any
+) -> Result | Plan:
+    """Estimate E[f(X)], with its error bar.
+
+    `f` maps an (n, s) array to (n,) or (n, k), or is anything that the command takes as TARGET, or
+    a DataFrame of `points` with values added. Raises UsageError, IntegrandError, or on Ctrl-C
+    Interrupted. If the error bar cannot be believed, a BdisWarning says why.
+
+    >>> round(float(integrate(lambda x: x[:, 0] ** 2, s=1, seed=1)), 6)
+    1.0
+    """
+    with errors_in_callers_words(), lending_the_path():
+        sheet, target = read_if_table(f)
+        if sheet:
+            from .table import integrate_values
+
+            return Result.of(integrate_values(sheet, settings))
+        request = resolve(target, settings, "integrate")
+        with request.running():
+            job = open_one(request)
+            if job.settings.stats and read_statistics(job.settings).indices:
+                from .indices import WithIndices  # most runs never need it
+
+                integration: Integration | WithIndices = WithIndices(job)
+            else:
+                integration = Integration(job)
+            if job.settings.dry_run:
+                most = budget_of(job.settings) if has_tolerance(job.settings) else None
+                return job.plan("integrate", integration.first_evaluations, most)
+            job.announce_if_long(integration.first_evaluations)
+            journal, outcome = Journal(job), Outcome()
+            size = integration.run(journal, progress, outcome)
+            return Result.of(outcome.report("integrate", job, journal, size._asdict()))
+
+
+def open_one(request: Request) -> Job:
+    """A job of one problem, which may be a strip, and one option."""
+    settings = request.settings
+    if len(settings.s or ()) > 1:
+        raise UsageError("integrate takes one s. To try several, use compare.")
+    if settings.stats:
+        if settings.sweep and settings.ratio:
+            raise UsageError("a strip of posteriors has no --stats. Run each value on its own.")
+        read_statistics(settings)  # checked before f is called
+        request = replace(request, settings=replace(settings, exact=split_exact(settings.exact)[0]))
+    if "options" not in request.flags and len(settings.options or settings.variants or ()) > 1:
+        # The spec's list is for compare and rate, and so are the keys that go with it.
+        layer = {key: value for key, value in request.layer.items() if key != "options"}
+        own = replace(request.settings, options=None, variants=None)
+        request = replace(request, settings=own, layer=layer)
+    job = open_job(request, ("auto",), as_a_strip=bool(settings.sweep))
+    if settings.stats:
+        check_statistics(job)
+    if len(job.options) > 1:
+        raise UsageError("integrate takes one option. To try several, use compare.")
+    return job

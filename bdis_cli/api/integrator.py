@@ -1,0 +1,245 @@
+"""`prepare`: an integral that is probed and tuned once, and then called at many parameters."""
+
+import contextlib
+import functools
+import pickle
+import threading
+import time
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from ..analysis.assessment import Assessment
+from ..analysis.reuse import Reassessed, Reuse
+from ..config.integrands.siblings import lending_the_path
+from ..config.methods.options import Option
+from ..config.request import Request, Target, resolve
+from ..config.settings.declarations import Table
+from ..config.statistics import read_statistics
+from ..engine.executors.blas import one_blas_thread
+from ..engine.executors.pool import Progress
+from ..engine.fixed_points import POINTS_PER_AUDITOR, FixedPoints
+from ..engine.loop import Size
+from ..errors import Notice, UsageError, warn_of
+from ..limits import MAX_PREPARED_VALUES
+from ..results.records import Label, Status
+from ..schemes.method import Rule
+from ..schemes.plain import PLAIN
+from ..storage.plain import plain
+from ..tuning.auto import ADAPTIVE
+from ..tuning.racing.setups import DITHER
+from ..wording import some_of
+from .integrate import open_one
+from .integration import Integration
+from .job import Job
+from .journal import Journal
+from .keywords import errors_in_callers_words, notices_in_callers_words
+from .result import Report, Result
+from .sizing import requested_span
+from .stops import DEFAULT_SIZE, has_tolerance, unmet_rows
+from .work import Outcome, open_pool
+
+_PLAIN_POINTS = Notice(
+    "plain_points",
+    "Lines, pre-integration and a polynomial follow f's values, so their results would jump with "
+    "its parameters. Plain points take their place.",
+)
+
+
+def prepare(f: Target = None, *, progress: Progress | None = None, **settings: Any) -> "Integrator":
+    """Probe and tune once, for an integral that is wanted at many values of its parameters.
+
+    The keywords are those of `integrate`. `params` are the values to tune at, and `budget` limits
+    both the tuning and each call. Call the result with any of f's parameters as keywords.
+
+    >>> mean = prepare(expr="exp(a * x1)", params={"a": 0.5}, budget=4096, seed=1)
+    >>> round(float(mean(a=0.6)), 3)
+    1.197
+    """
+    with errors_in_callers_words(), lending_the_path():
+        return Integrator(_tuned(resolve(f, settings, "integrate"), progress))
+
+
+class Integrator:
+    """Every call uses the same points and the same method, so it is as smooth as f is."""
+
+    def __init__(self, tuning: "_Tuning") -> None:
+        self._tuning = tuning
+
+    def __call__(self, /, **params: Any) -> Result:
+        """Parameters that are not given keep the values that it was tuned at."""
+        with errors_in_callers_words():
+            result = self._tuning.result_at(params)
+        warn_of(result.warnings, stacklevel=2)
+        return result
+
+    def retune(self, /, **params: Any) -> Self:
+        """Run a new pilot at these parameters, which become the defaults. Returns this object."""
+        request, seed = self._tuning.request, self.tuned.seed
+        changes = {"params": self.params | params, "seed": seed}
+        layer = {k: v for k, v in request.layer.items() if k not in ("checkpoint", "exact")}
+        settings = replace(request.settings, checkpoint=None, exact=None, **changes)  # type: ignore[arg-type]
+        with errors_in_callers_words():
+            self._tuning = _tuned(replace(request, settings=settings, layer=layer | changes), None)
+        warn_of(self.warnings, stacklevel=2)
+        return self
+
+    @property
+    def params(self) -> Table:
+        """Those that it was tuned at, f's own defaults aside."""
+        return dict(self._tuning.request.settings.params or {})
+
+    @property
+    def tuned(self) -> Result:
+        """The result at those parameters, with what the pilot chose."""
+        return self._tuning.result
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        return self.tuned.warnings
+
+    def __repr__(self) -> str:
+        tuned = self.tuned
+        return f"<Integrator of {tuned.integrand}: {tuned.replicates} x {tuned.n:,} points>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """f goes by value if need be, as it does to workers. The points are drawn again."""
+        import cloudpickle
+
+        return _unpickled, (cloudpickle.dumps(replace(self._tuning)),)
+
+
+def _unpickled(content: bytes) -> Integrator:
+    return Integrator(pickle.loads(content))
+
+
+@dataclass(frozen=True, eq=False)
+class _Tuning:
+    request: Request
+    job: Job
+    rule: Rule
+    found: Assessment
+    result: Result
+
+    def result_at(self, params: Table) -> Result:
+        started, job, tuned = time.perf_counter(), self.job, self.result.report
+        points, reuse, turn = self._ready
+        with turn, job.request.running():
+            integrand = job.problems[0].integrand_at(params)
+            with contextlib.closing(open_pool(job, job.problems[0], integrand, None)) as pool:
+                values = points.evaluate(pool)
+        found, heading = reuse.assess(integrand, values), self.found.heading
+        notices = [*found.notices, *self._staleness(found), *pool.notices]
+        settings, given = tuned.settings, tuned.given
+        if params:  # an exact value was for the other parameters
+            changed = {"params": {**given.get("params", {}), **params}}
+            settings, given = {**settings, **plain(changed, infinity=str)}, {**given, **changed}
+            heading = heading._replace(labels=self._inexact_labels)
+        status = self._status(found, notices)
+        rows = heading.rows(found.estimate, self.found.m, values.evaluations, status)
+        report = Report(
+            "integrate",
+            settings,
+            time.perf_counter() - started,
+            tuple(rows),
+            warnings=notices_in_callers_words(notices),
+            choices=tuned.choices,
+            given=given,
+            distributions=tuple(found.distributions),
+        )
+        return Result.of(report)
+
+    @functools.cached_property
+    def _ready(self) -> tuple[FixedPoints, Reuse, contextlib.AbstractContextManager[Any]]:
+        """With a lock, if f keeps state between its calls."""
+        integrand = self.job.problems[0].probed.integrand
+        with one_blas_thread():
+            points = FixedPoints(self.rule, Size(self.found.pooled.count, self.found.m), integrand)
+        words = self.found.words._replace(remedy="")
+        reuse = Reuse(points, replace(self.found, words=words), self.job.statistics)
+        return (
+            points,
+            reuse,
+            contextlib.nullcontext() if integrand.thread_safe else threading.RLock(),
+        )
+
+    @functools.cached_property
+    def _inexact_labels(self) -> list[Label]:
+        return [label._replace(exact=None) for label in self.found.heading.labels]
+
+    def _staleness(self, found: Reassessed) -> list[Notice]:
+        known, causes = {notice.code for notice in self.result.warnings}, []
+        if new := [one.code for one in found.notices if one.undermines and one.code not in known]:
+            causes.append(f"they raise {some_of(new)}, which they did not then")
+        if found.is_missed is not None and found.is_missed.any():
+            subject = self.found.words.subject(found.is_missed)
+            causes.append(f"wider points find mass of {subject} that they miss")
+        if not causes:
+            return []
+        remedy = "Call retune with these parameters."
+        if not self.job.options[0].needs_pilot:
+            remedy = "Prepare it with --option auto, at these parameters."
+        opening = "The points that were prepared do not suit these parameters"
+        return [Notice("stale", f"{opening}: {' and '.join(causes)}. {remedy}")]
+
+    def _status(self, found: Reassessed, notices: list[Notice]) -> Status:
+        if not has_tolerance(settings := self.job.settings):
+            return "ok"
+        unmet = unmet_rows(found.estimate, found.estimate.half_width, settings)
+        if not (unmet or any(notice.undermines for notice in notices)):
+            return "converged"
+        message = (
+            "The prepared points do not reach the tolerance here. Call retune to size them anew."
+        )
+        notices.append(Notice("tolerance", message))
+        return "budget"
+
+
+def _tuned(request: Request, progress: Progress | None) -> _Tuning:
+    settings = request.settings
+    if settings.dry_run or (settings.stats and read_statistics(settings).indices):
+        what = "dry run" if settings.dry_run else "Sobol' indices"
+        raise UsageError(f"prepare gives no {what}. Use integrate for that.")
+    with request.running():
+        job = open_one(request)
+        option, notices = _on_fixed_points(job)
+        integration = Integration(_within_a_call(replace(job, options=(option,))))
+        journal, outcome = Journal(job), Outcome(notices=notices)
+        size = integration.run(journal, progress, outcome)
+    result = Result.of(outcome.report("integrate", job, journal, size._asdict()))
+    series, found = integration.track.standing, integration.found
+    assert series and found
+    tuning = _Tuning(request, integration.job, series.rule, found, result)
+    tuning._ready  # noqa: B018, so that no call has to draw the points
+    return tuning
+
+
+def _on_fixed_points(job: Job) -> tuple[Option, list[Notice]]:
+    """The job's option, without a scheme whose points or fits follow f's values."""
+    [problem], [option] = job.problems, job.options
+    keys: Table = {"without": (*(option.settings.without or ()), *ADAPTIVE)}
+    if (method := problem.rule(option, 2, 0).method).scheme is not PLAIN:
+        keys |= dict.fromkeys(("lines", "preintegration", "polynomial"))
+        keys |= method.with_plain_points().frame.settings()
+        keys["dither"] = method.dither or DITHER * (not method.scheme.keeps_values)
+    option = replace(option, settings=replace(option.settings, **keys))
+    return option, [_PLAIN_POINTS] * (method.scheme is not PLAIN)
+
+
+def _within_a_call(job: Job) -> Job:
+    """With a budget that leaves room for the auditors, and for every value to be held at once."""
+    settings, budget = job.settings, job.settings.budget
+    most = MAX_PREPARED_VALUES // (len(job.problems[0].labels) + 1)
+    span = requested_span(settings)[0]
+    asked = (settings.replicates or DEFAULT_SIZE.replicates) << (
+        span[1] if span else DEFAULT_SIZE.m
+    )
+    if (min(budget or asked, asked) if span else budget or asked) > most:
+        raise UsageError(
+            f"a prepared call holds all of f's values at once, which allows {most:,} points for "
+            "these outputs. Lower --budget or --m, or use integrate."
+        )
+    if budget := budget or most * has_tolerance(settings):
+        budget -= budget // (POINTS_PER_AUDITOR + 1)
+    return replace(
+        job, request=replace(job.request, settings=replace(settings, budget=budget or None))
+    )

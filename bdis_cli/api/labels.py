@@ -1,0 +1,80 @@
+"""The names of a result's rows, and the exact values that the user gave for them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..config.settings import values
+from ..errors import UsageError, suggest
+from ..problem.probe import Probed
+from ..results.records import Label
+
+_OF_A_STATISTIC = re.compile(r".+\.(sd|(q|es)[-+.\de]+|(first|total)\..+)", re.DOTALL)
+
+
+def name_outputs(probed: Probed, given: Sequence[str] | None) -> tuple[str, ...]:
+    integrand = probed.integrand
+    count = integrand.outputs // (1 + integrand.is_complex)
+    names = list(given or (probed.keys if len(probed.keys) == count else ()))
+    names = integrand.estimand.name_outputs(names, count)
+    if integrand.is_complex and len(names) == integrand.outputs:
+        return tuple(names)
+    if names and len(names) != count:
+        raise UsageError(
+            f"outputs has {len(given or ())} names, but the integrand has {count} outputs."
+        )
+    if integrand.is_complex and count == 1 and not names:
+        return "real", "imag"
+    names = names or (["f"] if count == 1 else [f"f{k}" for k in range(1, count + 1)])
+    parts = (".real", ".imag") if integrand.is_complex else ("",)
+    return tuple(name + part for name in names for part in parts)
+
+
+def exact_by_output(
+    exact: Any, outputs: tuple[str, ...], is_complex: bool
+) -> tuple[float | None, ...]:
+    if exact is None:
+        return (None,) * len(outputs)
+    try:
+        known = values.exact_values(exact)
+    except ValueError as error:
+        raise UsageError(f"exact {error}.") from None
+    if isinstance(known, dict):
+        if unknown := [name for name in known if name not in outputs]:
+            raise UsageError(
+                f"exact names no output {unknown[0]!r}; {suggest(unknown[0], outputs)}"
+            )
+        return tuple(known.get(name) for name in outputs)
+    if is_complex and 2 * len(known) == len(outputs):
+        return tuple(part for value in known for part in (value, 0.0))
+    if len(known) != len(outputs):
+        raise UsageError(
+            f"exact has {len(known)} value(s), but the integrand has {len(outputs)} output(s). "
+            "Give one for each; decimals take a point."
+        )
+    return known
+
+
+def split_exact(exact: Any) -> tuple[Any, dict[str, float]]:
+    """What is given for the outputs themselves, and for their statistics."""
+    if not isinstance(exact, dict):
+        return exact, {}
+    of_statistics = {name: exact[name] for name in filter(_OF_A_STATISTIC.fullmatch, exact)}
+    return {name: exact[name] for name in exact if name not in of_statistics} or None, of_statistics
+
+
+def with_statistics(
+    labels: Sequence[Label],
+    statistics: Sequence[str],
+    is_posterior: bool,
+    exact: Mapping[str, float],
+) -> list[Label]:
+    """Each output, and then its statistics. A posterior's first, its evidence, has none."""
+    rows = [*labels[:is_posterior]]
+    for label in labels[is_posterior:]:
+        own = (label.of(statistic) for statistic in statistics)
+        rows += [label, *(row._replace(exact=exact.get(row.name)) for row in own)]
+    if statistics and len(set(names := [row.name for row in rows])) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise UsageError(f"two rows would be called {twice!r}. Rename one with --outputs.")
+    return rows

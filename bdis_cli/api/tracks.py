@@ -1,0 +1,210 @@
+"""One option's course through a run: its pilots, its series, and what they show."""
+
+import functools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from ..analysis.assessment import Assessment, Heading
+from ..analysis.diagnostics import Wording
+from ..analysis.estimates import Reading
+from ..analysis.pooled import Pooled
+from ..config.methods.options import Option, option_from
+from ..engine import loop
+from ..engine.ends import EndWatch
+from ..engine.executors.base import Dispatcher
+from ..engine.loop import Size, Stop
+from ..engine.series import Series, evaluations_of, finished_nets, grow, repeated_calls
+from ..engine.tally import Tally
+from ..results.reports import Choice
+from ..tuning import auto
+from ..tuning.budget import Budget
+from ..tuning.pilot import Brief
+from .choices import as_record, choice_of
+from .sizing import REPEATS_NOTICE
+from .work import Outcome, Work
+
+if TYPE_CHECKING:
+    from ..analysis.cross_fitting import CrossFit
+
+
+class _Attempt(NamedTuple):
+    choice: Choice | None
+    series: Series
+
+
+class Track(loop.Growing):
+    """A new method starts a new series. So does each size, if the transport depends on it."""
+
+    cost = 1  # evaluations for each point
+
+    def __init__(self, work: Work, option: Option, smallest_m: int | None = None) -> None:
+        """With `smallest_m`, every size from there on is wanted, and not only the last."""
+        self.work, self.option, self._smallest_m = work, option, smallest_m
+        self._problem, self._state = work.problem, work.journal.state
+        labels = work.job.labels(work.problem, [item.name for item in work.job.statistics])
+        self.heading = Heading(labels, work.problem.s, option.label)
+        self.pool: Dispatcher = work.pool
+        self.pilots = self._checks = 0  # evaluations
+        self._choice: Choice | None = None
+        self._stage = 0  # of a run that tunes again as it grows: the m that its method was for
+        self._attempts: dict[str, _Attempt] = {}  # by the series' name
+        self.wanted: list[Series] = []
+        self._finished: str | None = None  # the last series that reached its size
+        self._is_cut_short = False
+        self._ends = EndWatch(work.pool)
+        self._fits: dict[str, CrossFit] = {}
+
+    def tune(self, budget: Budget, size: Size, horizon: int, stage: int = 0) -> None:
+        """Run the option's pilot, if it has one. `horizon` is the most that the run may come to."""
+        option, own, problem = self.option, self.option.settings, self._problem
+        if not option.needs_pilot:
+            return
+        brief = Brief(
+            own.points,
+            len(own.order or ()),
+            max((1 << size.m) // 2, 1),  # a pilot that draws on its reserve may halve n
+            horizon,
+            self.work.job.statistics,
+            not option.is_auto,
+            {*(own.without or ()), *["polynomial"] * (own.polynomial is not None)},
+        )
+        rule = problem.rule(option, 1 << size.m, self._state.seed)
+        record = self.work.chosen(
+            self._name(stage), lambda pool: as_record(auto.tune(pool, rule, budget, brief), problem)
+        )
+        before, self._choice = self._choice, choice_of(record, problem, option)
+        self.pilots += self._choice.evaluations
+        if not before or before.method != self._choice.method:  # or else its points are kept
+            self._stage = stage
+
+    def has_tuned(self, stage: int) -> bool:
+        """Or has begun to, in an earlier run."""
+        return self._name(stage) in self._state.choices.keys() | self._state.calls.keys()
+
+    @property
+    def fits_a_polynomial(self) -> bool:
+        keys = self._choice.method if self._choice else vars(self.option.settings)
+        return bool(keys.get("polynomial"))
+
+    @property
+    def reached_m(self) -> int:
+        """By a run to a tolerance, which a checkpoint resumes."""
+        return self._state.m
+
+    def note_size(self, m: int) -> None:
+        self._state.m = m
+
+    def series_for(self, size: Size) -> Sequence[Series]:
+        is_ladder = self._smallest_m is not None and self.option.depends_on_n
+        sizes = range((self._smallest_m or 0) if is_ladder else size.m, size.m + 1)
+        self.wanted = [self._series(size.replicates, m) for m in sizes]
+        self._attempts |= {series.name: _Attempt(self._choice, series) for series in self.wanted}
+        return self.wanted
+
+    @property
+    def overhead(self) -> int:
+        return self.pilots + self._checks + self._cost_beside(self.wanted)
+
+    def grow(self, wanted: Sequence[Series], evaluations: float) -> bool:
+        """These may be the series of several tracks, which then grow in step."""
+        for series in wanted:
+            self.work.journal.check(self.pool, series, are_residuals=self.cost > 1)
+        room = evaluations / self.cost
+        return grow(self.pool, self._state.ledger, wanted, self.work.save_if_due, room)
+
+    def settle(self, is_whole: bool, room: float) -> None:
+        self._finished = self.wanted[-1].name if is_whole else self._finished
+        self._is_cut_short, series = not is_whole, self.standing
+        assert series
+        self._ends.look(series)
+        if series.rule.method.scheme.head:
+            spare = room - evaluations_of(self._state.ledger, series)
+            nets, m = finished_nets(self._state.ledger, series)
+            self._checks += self._fit(series).look_beyond(self.pool, nets, m, spare)
+
+    @property
+    def standing(self) -> Series | None:
+        """The series of the result. A new one takes over only once it has reached its size."""
+        if self._finished:
+            return self._attempts[self._finished].series
+        return self.wanted[-1] if self.wanted else None
+
+    @property
+    def choice(self) -> Choice | None:
+        return self._attempts[self.standing.name].choice if self.standing else self._choice
+
+    def spent_beside(self, found: Assessment | None) -> int:
+        """The evaluations that are not in these whole nets, checks aside."""
+        if not (found and (series := self.standing)):
+            return self.pilots
+        own, points = self.repeats(series), found.pooled.count << found.m
+        if self._is_cut_short:
+            own = evaluations_of(self._state.ledger, series) - points
+        return self.pilots + self._cost_beside([series]) + self.cost * own
+
+    def repeats(self, series: Series) -> int:
+        return repeated_calls(self._state.ledger, series)
+
+    def assess(self, series: Series | None = None) -> Assessment | None:
+        """This never calls f, as it must also serve an interrupted run."""
+        if not (series := series or self.standing):
+            return None
+        nets, m = finished_nets(self._state.ledger, series)
+        return self._assessed(series, nets, m) if nets else None
+
+    def _assessed(self, series: Series, nets: list[Tally], m: int) -> Assessment:
+        problem, method, job = self._problem, series.rule.method, self.work.job
+        reading = Reading.of(series.rule, self.pool.integrand, job.confidence)
+        reading = reading._replace(unreached=self._ends.found(series))
+        words = Wording(problem.outputs, problem.input_names, self._remedy)
+        polynomial = None
+        if method.scheme.head:
+            polynomial = functools.cache(functools.partial(self._fit(series).correction, nets))
+        found = Assessment(
+            self.heading, words, Pooled(nets), m, reading, problem.controls, polynomial
+        )
+        return found.with_statistics(job.statistics, nets, method.baseline)
+
+    @property
+    def _remedy(self) -> str:
+        if not self.option.is_auto:
+            return "Use --option auto."
+        remedy = "Raise --budget, which also pays for a larger pilot."
+        if self.pool.integrand.estimand.takes_logs:
+            remedy += " With several unknown scales, integrate the normal effects out by hand."
+        return remedy
+
+    def _series(self, replicates: int, m: int) -> Series:
+        option, name = self.option, self._name(self._stage) + f"/m={m}" * self.option.depends_on_n
+        if name in self._attempts:
+            return Series(name, self._attempts[name].series.rule, replicates, m)
+        if self._choice:
+            # Built from its settings, so that a saved spec or a checkpoint gives the same bits.
+            keys = dict(self._choice.method) | {"growth": option.settings.growth}
+            keys |= dict.fromkeys(option.transport.own_keys if option.depends_on_n else ())
+            option = option_from(keys, option.label)
+        return Series(name, self._problem.rule(option, 1 << m, self._state.seed), replicates, m)
+
+    def _cost_beside(self, kept: Sequence[Series]) -> int:
+        others = self._attempts.keys() - {series.name for series in kept}
+        return sum(evaluations_of(self._state.ledger, self._attempts[n].series) for n in others)
+
+    def _fit(self, series: Series) -> "CrossFit":
+        from ..analysis.cross_fitting import CrossFit  # most runs never need it
+
+        if series.name not in self._fits:
+            self._fits[series.name] = CrossFit(series.rule)
+        return self._fits[series.name]
+
+    def _name(self, stage: int) -> str:
+        return f"{self._problem.key}/{self.option.label}" + f"/from m={stage}" * bool(stage)
+
+
+def run(tracks: Sequence[Track], stop: Stop[Track], expected: int, outcome: Outcome) -> None:
+    """The tracks are on one problem. `expected` is about how many evaluations are to come."""
+    work = tracks[0].work
+    with work.going_on(outcome):
+        work.pool.expect(expected)
+        if not loop.run(tracks, stop, tracks[0].grow):
+            outcome.notices.append(REPEATS_NOTICE)
+    outcome.choices += filter(None, (track.choice for track in tracks))

@@ -1,0 +1,1 @@
+"""What the user writes: settings, formulas, Python files, programs and tables."""

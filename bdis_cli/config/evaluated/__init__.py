@@ -1,0 +1,1 @@
+"""A file from `bdis points`, with a model's values added as columns."""

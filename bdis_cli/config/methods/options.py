@@ -1,0 +1,240 @@
+"""Turn an option and the method settings into a sampling method."""
+
+import itertools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Floats, Indices
+from ...errors import UsageError, excerpt, suggest
+from ...limits import MAX_DIMENSION
+from ...problem.estimands import estimand_of
+from ...problem.measures import Measure
+from ...sampling.frames import Frame
+from ...sampling.transports import TRANSPORTS
+from ...sampling.transports.base import Transport
+from ...schemes.method import Method
+from ...schemes.stored import reading
+from ..request import Request
+from ..settings.declarations import METHOD_KEYS, SWEPT_METHOD_KEYS, Settings, Table
+from ..settings.layers import override, read_layer
+from .frames import read_frame
+
+# Options that are damping with these settings. `auto` starts from inversion.
+_PRESETS: dict[str, Table] = {
+    "1": {"decay": 0.0},
+    "2": {"decay": 2.0},
+    "6": {"decay": 2.0},
+    "7": {"decay": 4.0},
+    "8": {"decay": 6.0},
+    "inversion": {"theta0": 0.0, "decay": 0.0},
+    "auto": {"theta0": 0.0, "decay": 0.0},
+}
+_SYNONYMS = {
+    "3": "mobius",
+    "4": "truncation",
+    "5": "inversion",
+    "moebius": "mobius",
+    "möbius": "mobius",
+}
+_SCHEME_KEYS = ("lines", "preintegration", "polynomial")
+
+
+@dataclass(frozen=True)
+class Option:
+    label: str  # as the user gave it
+    kind: str  # a preset, or a transport's name
+    settings: Settings
+
+    @property
+    def is_auto(self) -> bool:
+        return self.kind == "auto"
+
+    @property
+    def needs_pilot(self) -> bool:
+        return self.is_auto or bool(self.settings.recentre)
+
+    @property
+    def transport(self) -> type[Transport]:
+        return TRANSPORTS["damping" if self.kind in _PRESETS else self.kind]
+
+    @property
+    def depends_on_n(self) -> bool:
+        return self.transport.depends_on_n(self._keys(None))
+
+    def method(self, s: int, measure: Measure, n: int, growth: float | None) -> Method:
+        """For `auto`, this holds what the user has fixed."""
+        settings, radial = self.settings, bool(self.settings.radial)
+        if radial and not 1 < s < MAX_DIMENSION:
+            raise UsageError(f"radial needs s from 2 to {MAX_DIMENSION - 1}. Remove it.")
+        if self.kind == "damping":
+            _check_theta(settings, s)
+        method = Method(
+            self.transport.from_settings(self._keys(growth), s + radial, n),
+            settings.points or "sobol",
+            _order(settings, s + radial),
+            read_frame(settings, s),
+            settings.dither or 0.0,
+            radial,
+            baseline=_baseline(settings, measure),
+            interval=settings.interval or ("guarded" if self.is_auto else "student"),
+            unseen=None if settings.unseen is None else np.array(settings.unseen),
+        )
+        method = _with_its_scheme(method, settings, s)
+        if self.depends_on_n and not method.moves and measure.without_quantile() is not measure:
+            raise UsageError("truncation's rule is for normal tails. Give --half-width.")
+        return method
+
+    def predicted_rate(self, growth: float | None, rho: float | None) -> float | None:
+        keys, rho = self._keys(growth), self.settings.rho or rho
+        if "growth" not in keys or rho is None or keys.get("points") == "lattice":
+            return None
+        return (
+            None if self.needs_pilot else self.transport.predicted_rate(keys | {"importance": rho})
+        )
+
+    def identity(self) -> Table:
+        """What a checkpoint must match."""
+        return {"kind": self.kind} | self._given()
+
+    def _given(self) -> Table:
+        keys = (key for key in METHOD_KEYS if key not in ("options", "variants"))
+        return {key: value for key in keys if (value := getattr(self.settings, key)) is not None}
+
+    def _keys(self, declared_growth: float | None) -> Table:
+        keys = self._given()
+        if declared_growth is not None or "q" in keys:
+            keys.setdefault(
+                "growth", 1 / (2 * keys["q"]) if declared_growth is None else declared_growth
+            )
+        if self.kind not in _PRESETS:
+            return keys
+        others = {key: value for key, value in keys.items() if key not in self.transport.own_keys}
+        return others | _PRESETS[self.kind]
+
+
+def read_options(request: Request, default: tuple[str, ...]) -> list[Option]:
+    settings, layer = request.settings, request.layer
+    variants = settings.variants or {}
+    labels = settings.options or tuple(variants)
+    if not labels:
+        implied = _implied_option(layer)
+        labels = (
+            (implied,) if implied and len(default) == 1 else (*default, *filter(None, [implied]))
+        )
+    options = [_read_option(label, variants, layer) for label in labels]
+    # A weaker layer's keys may be meant for an option that a flag has replaced.
+    checked = request.flags if "options" in request.flags else layer
+    kinds = {option.kind for option in options}
+    for kind, transport in TRANSPORTS.items():
+        if (idle := sorted(transport.own_keys & checked.keys())) and kind not in kinds:
+            raise UsageError(
+                f"{idle[0]} has no effect on option {', '.join(labels)}. Use option {kind}."
+            )
+    return [swept for option in options for swept in _swept(option)]
+
+
+def _swept(option: Option) -> list[Option]:
+    """One for each combination of its lists, labelled like "damping theta0=0.2 lattice"."""
+    given = {key: getattr(option.settings, key) for key in SWEPT_METHOD_KEYS}
+    lists: Table = {key: value for key, value in given.items() if isinstance(value, tuple)}
+    if "theta0" in lists and option.kind != "damping":
+        lists["theta0"] = (None,)
+    options = []
+    for values in itertools.product(*lists.values()):
+        keys: Table = dict(zip(lists, values, strict=True))
+        words = [v if key == "points" else f"{key}={v}" for key, v in keys.items() if v is not None]
+        options.append(
+            Option(" ".join([option.label, *words]), option.kind, replace(option.settings, **keys))
+        )
+    return options
+
+
+def option_from(keys: Table, label: str) -> Option:
+    return _read_option(label, {label: keys}, {})
+
+
+def _implied_option(layer: Table) -> str | None:
+    return next((name for name, kind in TRANSPORTS.items() if kind.own_keys & layer.keys()), None)
+
+
+def _read_option(label: str, variants: Table, layer: Table) -> Option:
+    name = label
+    if label in variants:
+        if not isinstance(variants[label], dict):
+            raise UsageError(f"the variant {label!r} must be a table of method keys.")
+        own = read_layer(variants[label], lambda key: f"variant {label}: ")
+        if foreign := [key for key in own if key not in METHOD_KEYS or key == "variants"]:
+            raise UsageError(f"variant {label}: {foreign[0]} is not a method key. Move it out.")
+        name, *others = own.get("options") or (_implied_option(own) or "damping",)
+        if others:
+            raise UsageError(f"variant {label}: give one option.")
+        layer = override(layer, own)
+    kind = _SYNONYMS.get(name.lower(), name.lower())
+    if kind not in (known := [*_PRESETS, *TRANSPORTS]):
+        raise UsageError(
+            f"unknown option {excerpt(name)}; {suggest(kind, [*known, *'345', *variants])}"
+        )
+    return Option(label if label in variants else label.lower(), kind, Settings(**layer))
+
+
+def _check_theta(settings: Settings, s: int) -> None:
+    """A saved spec has a theta for each coordinate, so this is where a changed s shows first."""
+    if settings.theta and len(settings.theta) not in (1, s + bool(settings.radial)):
+        each = "each and one for the radius" if settings.radial else "each"
+        raise UsageError(
+            f"theta has {len(settings.theta)} values, but s = {s}. Give one, or one for {each}. "
+            "If the spec was saved for another s, remove its [method] section."
+        )
+
+
+def _order(settings: Settings, s: int) -> Indices | None:
+    if settings.order is None:
+        return None
+    if max(settings.order) > s:
+        raise UsageError(f"order names coordinate {max(settings.order)}, but s = {s}.")
+    named = np.array(settings.order, np.intp) - 1
+    return np.concatenate([named, np.delete(np.arange(s), named)])
+
+
+def _with_its_scheme(method: Method, settings: Settings, s: int) -> Method:
+    """Each is imported when it is named, since SciPy's special functions are slow to import."""
+    named = [key for key in _SCHEME_KEYS if getattr(settings, key) not in (None, False)]
+    if len(named) > 1:
+        raise UsageError(f"a method has one scheme. Remove {named[0]} or {named[1]}.")
+    if settings.polynomial:
+        from ...schemes.polynomial import POLYNOMIAL
+
+        return replace(method, scheme=POLYNOMIAL)
+    if settings.lines is not None:
+        from ...schemes.lines import LineSampling
+
+        method = replace(method, scheme=LineSampling.read(settings.lines, s))
+    elif settings.preintegration is not None:
+        method = _along_the_first_axis(method, settings.preintegration)
+    if settings.stats and not method.scheme.keeps_values:
+        raise UsageError(
+            f"stats need f's own values, and with {named[0]} only its mean is kept. Remove "
+            f"{named[0]} from the spec."
+        )
+    return method
+
+
+def _along_the_first_axis(method: Method, given: Table) -> Method:
+    from ...schemes.first_axis import axes_of
+    from ...schemes.preintegration import Preintegration
+    from ...schemes.single_index import SingleIndex
+
+    axes = axes_of(method.frame)
+    kind = SingleIndex if given.keys() & {"tilt", "cuts", "knots", "link"} else Preintegration
+    refusal = "preintegration is not as bdis wrote it for this rotation: {}. Remove it from the "
+    with reading(given, "it", refusal + "spec, or save the spec again.") as table:
+        return replace(method, frame=Frame(rotation=axes), scheme=kind.read(table, axes.shape[1]))
+
+
+def _baseline(settings: Settings, measure: Measure) -> Floats | None:
+    if settings.baseline is None:
+        return None
+    if measure.is_flat or not estimand_of(settings).is_linear:
+        raise UsageError("baseline needs a plain mean under a measure of finite mass. Remove it.")
+    return np.array(settings.baseline)

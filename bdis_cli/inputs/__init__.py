@@ -1,1 +1,0 @@
-"""What users write: flags, specs, Python files, expressions and saved results."""

@@ -1,0 +1,150 @@
+"""What a command gives, as plain data. `report` writes these, and `api` adds their methods."""
+
+import functools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Indices, block_size
+from ..engine.loop import Size
+from ..errors import Notice
+from ..names import Names
+from ..sampling.sampler import Sampler
+from .records import Distribution, Rate, Row
+
+OWN_COLUMNS = ("replicate", "weight")  # of a table of points
+
+
+@dataclass(frozen=True)
+class FailureRegion:
+    """A separate part of an event, or of its complement."""
+
+    output: str
+    complement: bool  # the event is the likelier side, so this is a region where it does not hold
+    share: float  # of that side's probability, as the pilot estimated it
+    distance: float  # of the design point from the median, in standard normals: FORM's beta
+    design_point: Mapping[str, float]  # its most likely point, by input
+    leading: Sequence[str]  # the few inputs that are furthest from their usual values there
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What a pilot chose for one option on one problem."""
+
+    integrand: str
+    s: int
+    option: str
+    summary: str
+    evaluations: int
+    method: Mapping[str, Any] = field(repr=False)  # keywords that repeat it without a pilot
+    regions: tuple[FailureRegion, ...] = ()
+    hint: str | None = None  # how the problem could be stated to get more digits
+
+
+@dataclass(frozen=True, repr=False)
+class ReportData:
+    """Everything that a command writes. The fields, `given` aside, are those of its JSON."""
+
+    command: str
+    settings: Mapping[str, Any]
+    seconds: float
+    results: tuple[Row, ...]
+    rates: tuple[Rate, ...] = ()
+    warnings: tuple[Notice, ...] = ()
+    choices: tuple[Choice, ...] = ()
+    history: tuple[Row, ...] = field(default=(), repr=False)  # integrate's rows at every smaller m
+    given: Mapping[str, Any] = field(default_factory=dict, repr=False)  # settings, without defaults
+    distributions: tuple[Distribution, ...] = field(default=(), repr=False)  # if `stats` has any
+
+    @property
+    def confidence(self) -> float:
+        return float(self.settings.get("confidence") or 0.95)
+
+
+@dataclass(frozen=True)
+class InputSummary:
+    """One coordinate of X. A moment that does not exist is NaN or infinite."""
+
+    name: str
+    law: str
+    mean: float
+    sd: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The result of a dry run. With a sweep, the inputs and outputs are the first problem's."""
+
+    command: str
+    settings: Mapping[str, Any] = field(repr=False)
+    integrand: str
+    inputs: tuple[InputSummary, ...]
+    outputs: tuple[str, ...]
+    evaluations: int  # at most; with a tolerance, before it is first checked
+    most_evaluations: int  # with a tolerance, its budget
+    seconds: float  # for `evaluations`, on one worker
+    warnings: tuple[Notice, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class PointsData:
+    """The mean of weight * f(x) over one replicate's rows estimates E[f(X)]."""
+
+    sampler: Sampler
+    names: Names
+    option: str
+    size: Size
+    unit: bool
+    warnings: tuple[Notice, ...]
+    given: Mapping[str, Any]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        sampler = self.sampler
+        method = {"options": [self.option], "points": sampler.method.points}
+        return {"s": sampler.s, **method, **self.size._asdict(), "seed": sampler.seed}
+
+    @property
+    def columns(self) -> list[str]:
+        units = (f"u{j + 1}" for j in range(self.sampler.coordinates if self.unit else 0))
+        return [*OWN_COLUMNS, *self.names.labels(self.sampler.s), *units]
+
+    @property
+    def replicate(self) -> Indices:
+        """(rows,), counted from 1."""
+        return np.repeat(np.arange(1, self.size.replicates + 1), 1 << self.size.m)
+
+    @property
+    def weight(self) -> Floats:
+        """(rows,)"""
+        return self.numbers[:, 0]
+
+    @property
+    def x(self) -> Floats:
+        """(rows, s)"""
+        return self.numbers[:, 1 : self.sampler.s + 1]
+
+    @functools.cached_property
+    def numbers(self) -> Floats:
+        """Every column but the first. Files are written from `rows`, which holds few at a time."""
+        return np.vstack([block for _, block in self._blocks()])
+
+    def rows(self) -> Iterator[list[float]]:
+        for replicate, block in self._blocks():
+            for row in block.tolist():
+                yield [replicate + 1, *row]
+
+    def _blocks(self) -> Iterator[tuple[int, Floats]]:
+        count = min(block_size(self.sampler.s), 1 << self.size.m)
+        for replicate in range(self.size.replicates):
+            for start in range(0, 1 << self.size.m, count):
+                batch = self.sampler.draw(replicate, start, count)
+                with np.errstate(over="ignore"):
+                    parts = [np.exp(batch.log_weight), batch.x]
+                if self.unit:
+                    parts.append(self.sampler.unit_points(replicate, start, count))
+                yield replicate, np.vstack(parts).T

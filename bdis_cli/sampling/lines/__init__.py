@@ -1,6 +1,0 @@
-"""Line sampling: lines through the normals, along which an event's probability is known exactly."""
-
-from .bundle import Lines
-from .region import Laid, Region
-
-__all__ = ["Laid", "Lines", "Region"]

@@ -1,0 +1,1 @@
+"""How a unit of points becomes terms of a sum."""

@@ -1,0 +1,1 @@
+"""What `auto` can learn about f, and the methods that each finding suggests."""

@@ -1,0 +1,131 @@
+"""Whether a polynomial control variate would pay, from points that the pilot has anyway."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Floats, power_of_two_below
+from ...fitting.polynomials import fit_expansion
+from ...limits import HEAD, MAX_FITTED_OUTPUTS, probe_count
+from ...schemes.method import Method
+from ...schemes.polynomial import POLYNOMIAL, Unframed
+from .. import budget
+from ..findings import Findings
+from ..pilot import Pilot
+from ..racing.race import Race
+from ..racing.trial import Trial
+from ..survey import Survey
+
+_USUAL_REPLICATES = 12  # that train one fold
+# All fitted.
+_FOR_A_CHEAP_FIT, _FOR_A_DEAR_FIT = 2.0, 0.25  # times the winner's error, that a fit must promise
+_CLOSE_FIT = 0.15  # the residuals' spread over f's, at which a small pilot may stop
+_LOOSE_FIT = 0.5  # and above which a large run gains too little
+_WIDE = np.array([-4.8, -2.0, -1.0, -0.3, 0.3, 1.0, 2.0, 4.8])  # each coordinate takes them in turn
+_TAME = 25.0  # interquartile ranges of f, from its median, at those points
+_FIRST_FIT, _POINTS_PER_COORDINATE, _LARGEST_FIT = 256, 3, 1024
+_USUAL_POWER, _BEST_POWER = 0.5, 0.8  # of the points, by which the residuals' spread falls
+
+
+def settle_for_a_polynomial(findings: Findings, race: Race) -> None:
+    """A small pilot stops after its first round if it can, since what it leaves goes to the fit."""
+    pilot, funds = findings.pilot, findings.pilot.budget
+    if not _may_fit(pilot):
+        return
+    # A budget would lose a whole replicate to a fit's probes. A tiny pilot needs them more.
+    if funds.allowance > budget.TOO_SMALL_TO_RACE:
+        funds.extend(-probe_count(budget.POINTS_PER_PILOT_POINT * funds.allowance))
+    if funds.is_for_a_slow_model(pilot.s) and _is_smooth(pilot, findings.survey, race.plain_method):
+        race.end(_with_a_polynomial(race.plain_method))
+
+
+def propose_a_polynomial(findings: Findings, race: Race) -> None:
+    """For the winner or the plain method, if that promises less error."""
+    pilot, winner = findings.pilot, race.winner or race.first
+    if not (_may_fit(pilot) and findings.survey.is_graded) or findings.faces:
+        return
+    if pilot.budget.allowance <= budget.TOO_SMALL_TO_JUDGE_A_FIT:
+        if POLYNOMIAL.suits(race.method):  # each fold then drops its own, unless it pays
+            race.end(_with_a_polynomial(race.method))
+    elif winner and not race.is_settled:
+        is_small = pilot.budget.is_for_a_slow_model(pilot.s)
+        rival = winner.error * (_FOR_A_CHEAP_FIT if is_small else _FOR_A_DEAR_FIT)
+        for trial in dict.fromkeys([winner, race.first]):
+            if trial and POLYNOMIAL.suits(trial.method):
+                # It lowers the variance that the trial saw, but not what it missed.
+                is_worth_a_fit = trial.error_given(0.0) < rival
+                seen = _error_of_a_fit(findings, trial, rival) if is_worth_a_fit else math.inf
+                if (error := trial.error_given(seen**2)) < rival:
+                    race.end(_with_a_polynomial(trial.chosen()))
+                rival = min(rival, error, winner.error)
+
+
+def _may_fit(pilot: Pilot) -> bool:
+    is_few = pilot.outputs <= MAX_FITTED_OUTPUTS
+    return pilot.may_change_the_scheme and is_few and POLYNOMIAL.suits(pilot.given)
+
+
+def _is_smooth(pilot: Pilot, survey: Survey, plain: Method) -> bool:
+    """By the first round, and by a few points far out, where damping might be needed instead.
+
+    A pilot that could race nothing else asks only that f is tame.
+    """
+    z, basis = survey.z, Unframed(pilot.rule_of(plain)).basis
+    if pilot.budget.left < len(_WIDE) or not survey.is_graded:
+        return False
+    values, t = _whole(pilot, survey, survey.normalised(survey.values)), basis.variables(z)
+    if any(len(np.unique(row)) < len(row) for row in values):  # a plateau, and so a kink
+        return False
+    for row in values if pilot.budget.allowance > budget.TOO_SMALL_TO_RACE else ():
+        if (
+            not fit_expansion(basis, t, row, np.ones(len(row))).fit.error
+            < _CLOSE_FIT**2 * row.var()
+        ):
+            return False
+    wide = pilot.rng.permuted(np.tile(_WIDE, (pilot.s, 1)), axis=1)
+    far = survey.normalised(survey.evaluate(wide))
+    low, middle, high = np.quantile(survey.normalised(survey.values), [0.25, 0.5, 0.75], axis=1)
+    is_tame = np.abs(far - middle[:, None]).max(axis=1) < _TAME * (high - low)
+    return not survey.failures.size and bool(is_tame.all())
+
+
+def _error_of_a_fit(findings: Findings, trial: Trial, rival: float) -> float:
+    """Of one replicate, as the trial would state it.
+
+    Larger fits are made only while they may come out below `rival`.
+    """
+    pilot, terms, unframed = findings.pilot, trial.terms, Unframed(trial.rule)
+    terms = _whole(pilot, findings.survey, terms) if trial.method.is_unweighted else terms
+    first = max(_FIRST_FIT, power_of_two_below(2 * _POINTS_PER_COORDINATE * pilot.s))
+    most = min(power_of_two_below(terms.shape[1]), max(first, _LARGEST_FIT))
+    size = min(first, most)
+    trained = _USUAL_REPLICATES * min(pilot.final_size, HEAD)
+    while True:
+        t, log_weight, _ = unframed.draw(0, 0, size)
+        fits = [fit_expansion(unframed.basis, t, row[:size], np.exp(log_weight)) for row in terms]
+        variances = [
+            one.fit.error / pilot.final_size + _USUAL_REPLICATES * one.at_stake() ** 2
+            for one in fits
+        ]
+        error = float(np.sqrt(np.mean(variances)))
+        if size == most or not error * (size / trained) ** _BEST_POWER < rival:
+            left = np.mean([one.fit.error for one in fits]) / terms[:, :size].var(axis=1).mean()
+            is_idle = pilot.final_size > HEAD and left > _LOOSE_FIT**2
+            return math.inf if is_idle else float(error * (size / trained) ** _USUAL_POWER)
+        size = min(4 * size, most)
+
+
+def _with_a_polynomial(method: Method) -> Method:
+    """A baseline does nothing without weights, and would hide a product."""
+    baseline = None if method.is_unweighted else method.baseline
+    return replace(method, scheme=POLYNOMIAL, baseline=baseline)
+
+
+def _whole(pilot: Pilot, survey: Survey, values: Floats) -> Floats:
+    """Unweighted values in the survey's units, with the baseline put back."""
+    if survey.baseline is None:
+        return values
+    return np.asarray(
+        values + survey.baseline[:, None] * np.exp(pilot.measure.log_mass - survey.log_norms)
+    )

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from PIL import Image
-from worked_truths import TRUTHS
+from worked_truths import FITS, TRUTHS
 
 from bdis_cli.library import functions
 from scripts.examples import PAGES, ROOT, blocks, pictures, run_examples
@@ -42,6 +42,13 @@ def assert_true(table, truths):
 )
 def test_examples_give_what_the_page_shows(page):
     outputs = run_examples(page, Path.cwd())
+    if page.name in FITS:  # its programs print fitted parameters, and no table
+        for output, truths in zip(outputs, FITS[page.name](), strict=True):
+            for text in (output.shown, output.printed):
+                numbers = [float(word) for word in re.findall(r"-?\d+\.\d+", text)]
+                assert numbers == pytest.approx(truths, abs=3e-4)
+            assert not output.warnings
+        return
     for output in outputs:
         assert_alike(estimates(output.shown), estimates(output.printed))
     assert all(picture.exists() and Path(picture.name).exists() for picture in pictures(page))

@@ -113,3 +113,20 @@ def bayes():
 
 
 TRUTHS = {"pricing.md": pricing, "reliability.md": reliability, "bayes.md": bayes}
+
+
+def _calibration():
+    """The parameters that made the quotes, and the clinics' optimum by Gauss-Hermite quadrature."""
+    recovered = np.array([3, 5, 8, 9, 11, 12, 13, 14, 15, 17, 18, 20])
+    z, weights = special.roots_hermitenorm(200)
+
+    def deviance(p):
+        chances = special.expit(p[0] + p[1] * z)[:, None]
+        likelihoods = chances**recovered * (1 - chances) ** (20 - recovered)
+        return -np.log(weights @ likelihoods / weights.sum()).sum()
+
+    fit = optimize.minimize(deviance, [0.5, 1.0])
+    return [0.25, 0.02], [*fit.x, -fit.fun]
+
+
+FITS = {"calibration.md": _calibration}

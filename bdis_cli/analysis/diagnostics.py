@@ -115,7 +115,7 @@ def _hill_shapes(pooled: Pooled) -> Floats:
     sums, rows = np.cumsum(logs, axis=1), np.arange(len(logs))
 
     def hill(top: Floats) -> Floats:
-        kept = np.clip(top, _FEWEST_EXCESSES // 2, most).astype(int)
+        kept = np.minimum(np.maximum(top, _FEWEST_EXCESSES // 2), most).astype(int)
         return np.asarray(sums[rows, kept - 1] / kept - logs[rows, kept])
 
     # A bounded hump, such as damping leaves, looks heavy from afar but flattens at the very top.

@@ -17,7 +17,7 @@ from .student import t_multiplier
 
 _ROUNDING = 4 * np.finfo(float).eps
 SHARED_ROUNDING = 16 * _ROUNDING  # a weight is the exponential of a sum of rounded logarithms
-_NO_VARIANCE = 1e-200  # below this, its power 3/2 would underflow
+_NO_VARIANCE = 1e-300  # keeps a divisor from 0
 # Derived by the rule of three. If none of R replicates miscounts a step by a point, the chance of
 # that may still be 3 / R. So the half-width is at least 3 terms of the whole run, and the standard
 # error half of that.
@@ -86,29 +86,30 @@ def interval(
     means, floor, exponent = reading.estimand.linearised(sums)
     count, outputs = means.shape
     is_log, value = reading.estimand.is_log(outputs), means.sum(axis=0) / count
-    stderr = below = above = np.full(outputs, np.nan)
-    if count > 1:
+    if count < 2:
+        stderr = below = above = np.full(outputs, np.nan)
+    else:
         centred, t = means - value, t_multiplier(reading.confidence, count - 1)
         variance = (squares := centred * centred).sum(axis=0) / count
         spread = np.sqrt(variance / (count - 1)) * widening
         stderr = np.maximum(np.hypot(spread, unseen), floor)
         below = above = t * stderr
         if reading.is_guarded:  # by the first Cornish-Fisher term of a t quantile
-            cubes = (squares * centred).sum(axis=0) / count
-            skewness = np.where(variance > _NO_VARIANCE, cubes / variance**1.5, 0.0)
-            lean = skewness * spread * ((2 * t * t + 1) / (6 * math.sqrt(count)))
+            # The skewness times the spread, whose factor sqrt(variance) cancels.
+            skew = (squares * centred).sum(axis=0) / (variance + _NO_VARIANCE) * widening
+            lean = skew * ((2 * t * t + 1) / (6 * count * math.sqrt(count * (count - 1))))
             below, above = below - np.minimum(lean, 0), above + np.maximum(lean, 0)
     scaled = np.concatenate([[stderr, value, value - below, value + above], means])
     shown = in_true_units(scaled, exponent)
     if reading.offset is not None:
         shown[1:] += reading.offset
-    if has_logs := is_log.any():
+    if has_logs := np.count_nonzero(is_log):
         mantissa, power = np.frexp(np.maximum(scaled, 0))
         logs = np.log(2 * mantissa) + (exponent + power - 1) * math.log(2)
         logs[0] = stderr / value
         shown = np.where(is_log, logs, shown)
     error, centre, low, high = shown[:4]
-    if (np.isinf(centre) > is_log).any():
+    if np.count_nonzero(np.isinf(centre) > is_log):
         raise overflow()
     if has_logs or reading.offset is not None:
         # A large logarithm has fewer digits after its point, and adding a baseline rounds.

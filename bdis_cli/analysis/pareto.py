@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 
+_MOST_NUMBERS = 2**20  # in one array
 _GRID = 30  # values of -k / scale, placed as Zhang and Stephens' prior has them
 
 
@@ -22,7 +23,8 @@ def tail_shapes(falling: Floats) -> Floats:
         excesses = excesses / excesses[:, :1]
         spacing = 1 - np.sqrt(_GRID / (np.arange(_GRID) + 0.5))
         rates = 1 + spacing / (3 * excesses[:, 3 * n // 4, None])
-        shapes = np.array([np.log1p(-rate[:, None] * excesses).mean(axis=1) for rate in rates.T]).T
+        some = np.array_split(rates, min(1 + rates.size * n // _MOST_NUMBERS, _GRID), axis=1)
+        shapes = np.hstack([np.log1p(-k[..., None] * excesses[:, None]).mean(axis=2) for k in some])
         logs = n * (np.log(-rates / shapes) - shapes - 1)
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
         rate = (weights * rates).sum(axis=1) / weights.sum(axis=1)

@@ -32,23 +32,26 @@ class Pooled:
     """In common units. Arrays are (replicates, outputs + 1, ...); the last row is the weight's."""
 
     def __init__(self, nets: Sequence[Tally]) -> None:
-        sums = np.array([np.maximum(net.absolute, abs(net.prefixes[:, -1])) for net in nets])
+        levels = min(net.m for net in nets) + 1
+        absolute = np.array([net.absolute for net in nets])
+        sums = np.maximum(absolute, np.abs([net.prefixes[:, -1] for net in nets]))
         if not np.isfinite(sums).all():
             raise overflow()
         exponents = np.array([net.exponent for net in nets])
         # Units in which the sums are near 1, so that squares neither overflow nor vanish.
         self.exponent: Floats = (exponents + np.frexp(sums)[1]).max(axis=0)
         shifts = np.maximum(exponents - self.exponent, -2200).astype(np.int32)
-        levels = min(net.m for net in nets) + 1
         self.count, self.points = len(nets), sum(net.count for net in nets)
-        self.nonzero: Floats = np.sum([net.nonzero for net in nets], axis=0)[:-1]
-        self.varies: Mask = np.any([net.varies for net in nets], axis=0)
-        self.absolute: Floats = np.ldexp([net.absolute for net in nets], shifts).sum(axis=0)[:-1]
-        doubts = [np.broadcast_to(net.doubt, net.absolute.shape) for net in nets]
+        self.nonzero: Floats = np.array([net.nonzero for net in nets]).sum(axis=0)[:-1]
+        self.varies: Mask = np.array([net.varies for net in nets]).max(axis=0) > 0
+        self.absolute: Floats = np.ldexp(absolute, shifts).sum(axis=0)[:-1]
+        doubts = np.empty(absolute.shape)
+        for k, net in enumerate(nets):
+            doubts[k] = net.doubt
         self.mean_doubt: Floats = np.ldexp(doubts, shifts).sum(axis=0)[:-1] / self.points
         self.largest = np.ldexp([net.largest for net in nets], shifts[..., None])
         self.prefixes = np.ldexp([net.prefixes[:, :levels] for net in nets], shifts[..., None])
-        self.deepest = self.from_logs(np.max([net.deepest for net in nets], axis=0))
+        self.deepest = self.from_logs(np.array([net.deepest for net in nets]).max(axis=0))
         self.dropped = sum(net.dropped for net in nets)
         self.dropped_weight = max(net.dropped_weight for net in nets)
         self.widening: Floats | float = 1.0
@@ -72,7 +75,7 @@ class Pooled:
         return means
 
     def mean_weight(self, m: int) -> float:
-        return float(in_true_units(self.means(m)[:, -1], self.exponent[-1]).mean())
+        return float(in_true_units(self.means(m)[:, -1].sum() / self.count, self.exponent[-1]))
 
     def from_logs(self, logs: Floats) -> Floats:
         """(outputs,) numbers in these units."""
@@ -83,7 +86,7 @@ class Pooled:
     def mean_deviation(self) -> Floats:
         return self.absolute / self.points
 
-    @property
+    @functools.cached_property
     def is_unweighted(self) -> bool:
         mean = self.means(self.prefixes.shape[2] - 1)[:, -1].min()
         return bool(mean >= self.largest[:, -1].max() * (1 - _ROUNDING))

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Mask
+from ..arrays import Floats
 from ..engine.fixed_points import FixedPoints, Values
-from ..engine.units import tally_of
+from ..engine.units import tallies_of
 from ..errors import Notice
 from ..problem.estimands.base import Means
 from ..problem.estimands.statistics.base import Statistic
@@ -29,6 +29,7 @@ _LEAST_LOG, _LARGEST_LOG = -1e15, 300.0  # they keep an exponent, and an auditor
 _FLAT = 1e-13  # of the mean: deviations this small are rounding
 # All chosen.
 _UNSEEN = 3.0  # times the rule's largest term: what an auditor has beyond that, the rule misses
+_WORSE = 2.0  # times the error of random points; the replicates' spread is noisy
 # The largest deviation over the mean one is usual up to this, or to twice what it was. An
 # exponential tail gives the log of the number of points.
 _USUAL_PEAK, _PEAK_GROWTH = 16.0, 2.0
@@ -37,7 +38,7 @@ _USUAL_PEAK, _PEAK_GROWTH = 16.0, 2.0
 class Reassessed(NamedTuple):
     estimate: Estimate
     notices: Sequence[Notice] = ()
-    is_missed: Mask | None = None  # by output: the auditors found more than the error bar had
+    faults: Sequence[str] = ()  # signs that the points do not suit f, each as a clause
     distributions: Sequence[Distribution] = ()
 
 
@@ -55,11 +56,15 @@ class Reuse:
             self._weights, self._exponent = _exponentials(points.log_weights[None], count)
         is_sound = not any(notice.undermines for notice in tuned.notices())
         self._may_be_quick = is_sound and not (statistics or tuned.controls)
-        is_raw = tuned.reading.is_reweighted or method.baseline is not None
-        self._is_centred = tuned.reading.estimand.is_linear and not is_raw
+        # About f's present level: a baseline is the level that it had.
+        self._is_centred = tuned.reading.estimand.is_linear and not tuned.reading.is_reweighted
         self._may_miscount = not (
             points.rule.reweights or method.transport.has_weight or method.dither
         )
+        self._covered = _UNSEEN * points.overlaps
+        is_a_mean = tuned.reading.estimand.is_linear and not points.rule.measure.is_flat
+        self._is_aimed = is_a_mean and method.is_aimed and not points.rule.measure.log_mass
+        self._shares = self._weights[0, :count] / self._weights[0, :count].sum()
         self._centring = self._weights / self._weights[:, :count].mean()
 
     def assess(self, integrand: Integrand, found: Values) -> Reassessed:
@@ -74,28 +79,40 @@ class Reuse:
             sizes, level = np.abs(terms, out=terms), np.abs(mean)
             own, audited = sizes[:, :count], sizes[:, count:]
             top, usual = own.max(axis=1, keepdims=True), own.sum(axis=1) / count
-            missed = (
-                np.maximum(audited - _UNSEEN * top * self._points.overlaps, 0).sum(axis=1) / count
-            )
-            floor, is_missed = np.maximum(SHARED_ROUNDING * (usual + level), missed), None
-            if missed.any() and replicates > 1:
-                spread = (means / (usual + level)).std(axis=0) * (usual + level) / replicates**0.5
-                is_missed = missed > np.nan_to_num(spread)
-            is_usual = (
-                (top[:, 0] <= self._peaks * usual) & (usual > _FLAT * level) & (level < np.inf)
-            )
-            if not (self._may_be_quick and is_usual.all()):
-                doubt = np.log(missed) + exponent * _LOG_2
-                return self._anew(integrand, found, doubt)._replace(is_missed=is_missed)
+            beyond = np.maximum(audited - top * self._covered, 0)
+            missed = beyond.sum(axis=1) / count
+            # In units in which the means are near 1, so that their cubes are finite.
+            power = np.frexp(usual + level)[1]
+            unit = np.ldexp(1.0, -power)
+            means, missed, exponent = means * unit, missed * unit, exponent + power
+            faults = self._faults(found, means, missed, exponent)
+            is_usual = (top[:, 0] <= self._peaks * usual) & (usual > _FLAT * level)
+            if not (self._may_be_quick and all(is_usual)):
+                return self._anew(integrand, found, np.log(missed) + exponent * _LOG_2, faults)
+            floor = SHARED_ROUNDING * (usual + level)
             if self._may_miscount:  # a step's largest terms tie
                 is_step = np.count_nonzero(own == top, axis=1) > 1
                 floor = np.maximum(floor, is_step * top[:, 0] * (MISCOUNT / count))
-            # In units in which the means are near 1, so that their cubes are finite.
-            mantissa, power = np.frexp(usual + level)
-            unit = mantissa / (usual + level)
+            sums = Means(means, np.maximum(floor * unit, missed), exponent)
             unseen = unseen_error(usual * unit, count, reading)
-            sums = Means(means * unit, floor * unit, exponent + power)
-            return Reassessed(interval(sums, self._widening, unseen, reading), (), is_missed)
+            return Reassessed(interval(sums, self._widening, unseen, reading), (), faults)
+
+    def _faults(self, found: Values, means: Floats, missed: Floats, exponent: Floats) -> list[str]:
+        if len(means) < 2 or not (self._is_aimed or np.count_nonzero(missed)):
+            return []
+        faults, subject, count = [], self._tuned.words.subject, self._points.size.points
+        centred = means - (mean := means.sum(axis=0) / len(means))
+        variance = (centred * centred).sum(axis=0) / (len(means) * (len(means) - 1))
+        if any(is_missed := missed * missed > variance):
+            faults.append(f"wider points find mass of {subject(is_missed)} that they miss")
+        if self._is_aimed:  # under a probability law, so f's own variance is known too
+            scale, offset = np.exp2(exponent), self._tuned.reading.offset
+            centres = mean * scale if offset is None else mean * scale + offset
+            gaps = found.values[:, :count] - centres[:, None]
+            of_random_points = (gaps * gaps) @ self._shares / count
+            if any(is_worse := (variance - _FLAT**2) * scale**2 > _WORSE**2 * of_random_points):
+                faults.append(f"random points would serve {subject(is_worse)} better")
+        return faults
 
     def _terms(self, found: Values) -> tuple[Floats, Floats]:
         """In units of 2^exponent, which is given too."""
@@ -111,18 +128,21 @@ class Reuse:
         weights, exponent = _exponentials(logs, self._points.size.points)
         return weights * factors, exponent
 
-    def _anew(self, integrand: Integrand, found: Values, log_doubt: Floats) -> Reassessed:
+    def _anew(
+        self, integrand: Integrand, found: Values, log_doubt: Floats, faults: list[str]
+    ) -> Reassessed:
         """As a run would judge them."""
-        rule, estimand = self._points.rule, integrand.estimand
+        rule = self._points.rule
         integrand = replace(integrand, usual=middle_value(found.values[:, :5]))
-        reading = self._tuned.reading._replace(centres=rule.centres(integrand))
-        each = self._points.terms(integrand, found)
-        nets = [tally_of(terms, reading.centres, integrand.focus, estimand) for terms in each]
+        levels = integrand.usual - (0 if rule.method.baseline is None else rule.method.baseline)
+        reading = self._tuned.reading._replace(centres=np.where(self._is_centred, levels, 0.0))
+        terms = self._points.terms(integrand, found)
+        nets = tallies_of(terms, reading.centres, integrand, count=self._points.size.replicates)
         pooled = Pooled(nets)
         pooled.mean_doubt = pooled.from_logs(log_doubt)
         anew = replace(self._tuned, pooled=pooled, reading=reading)
         anew = anew.with_statistics(self._statistics, nets, rule.method.baseline)
-        return Reassessed(anew.estimate(anew.m), anew.notices(), None, anew.distributions())
+        return Reassessed(anew.estimate(anew.m), anew.notices(), faults, anew.distributions())
 
 
 def _exponentials(logs: Floats, count: int) -> tuple[Floats, Floats]:

@@ -100,7 +100,8 @@ class WithIndices:
             for label in self._labels
         ]
         replaced = {row.series for row in of_pairs.values()}
-        outcome.history = tuple(row for row in outcome.history if row.series not in replaced)
+        history = outcome.history() if callable(outcome.history) else ()
+        outcome.history = tuple(row for row in history if row.series not in replaced)
         return size or (Size(found.pooled.count, found.m) if found else stop.size)
 
 

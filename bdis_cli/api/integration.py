@@ -1,5 +1,6 @@
 """A run of one option on one problem, with any statistics beside its means."""
 
+import functools
 from dataclasses import replace
 
 from ..analysis.assessment import Assessment
@@ -44,7 +45,9 @@ class Integration:
         outcome.distributions = found.distributions()
         if len(outcome.rows) * found.pooled.count <= _MOST_HISTORY_ESTIMATES:
             sizes, pilot = range(min(found.m, LEAST_M_TO_JUDGE), found.m), track.choice
-            outcome.history = found.history(sizes, pilot.evaluations if pilot else 0)
+            outcome.history = functools.partial(
+                found.history, sizes, pilot.evaluations if pilot else 0
+            )
         return Size(found.pooled.count, found.m)
 
 

@@ -27,7 +27,6 @@ from ..schemes.plain import PLAIN
 from ..storage.plain import plain
 from ..tuning.auto import ADAPTIVE
 from ..tuning.racing.setups import DITHER
-from ..wording import some_of
 from .integrate import open_one
 from .integration import Integration
 from .job import Job
@@ -132,7 +131,8 @@ class _Tuning:
         settings, given = tuned.settings, tuned.given
         if params:  # an exact value was for the other parameters
             changed = {"params": {**given.get("params", {}), **params}}
-            settings, given = {**settings, **plain(changed, infinity=str)}, {**given, **changed}
+            shown = plain(changed["params"], infinity=str)
+            settings, given = {**settings, "params": shown}, {**given, **changed}
             heading = heading._replace(labels=self._inexact_labels)
         status = self._status(found, notices)
         rows = heading.rows(found.estimate, self.found.m, values.evaluations, status)
@@ -167,19 +167,17 @@ class _Tuning:
         return [label._replace(exact=None) for label in self.found.heading.labels]
 
     def _staleness(self, found: Reassessed) -> list[Notice]:
-        known, causes = {notice.code for notice in self.result.warnings}, []
-        if new := [one.code for one in found.notices if one.undermines and one.code not in known]:
-            causes.append(f"they raise {some_of(new)}, which they did not then")
-        if found.is_missed is not None and found.is_missed.any():
-            subject = self.found.words.subject(found.is_missed)
-            causes.append(f"wider points find mass of {subject} that they miss")
+        causes, known = [*found.faults], self.result.warnings
+        doubts = (notice.code for notice in found.notices if notice.undermines)
+        if new := [code for code in doubts if all(code != notice.code for notice in known)]:
+            causes.append(f"they now raise the warning {new[0]}")
         if not causes:
             return []
         remedy = "Call retune with these parameters."
         if not self.job.options[0].needs_pilot:
             remedy = "Prepare it with --option auto, at these parameters."
         opening = "The points that were prepared do not suit these parameters"
-        return [Notice("stale", f"{opening}: {' and '.join(causes)}. {remedy}")]
+        return [Notice("stale", f"{opening}: {'; '.join(causes)}. {remedy}")]
 
     def _status(self, found: Reassessed, notices: list[Notice]) -> Status:
         if not has_tolerance(settings := self.job.settings):

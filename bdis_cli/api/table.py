@@ -19,7 +19,8 @@ from ..config.evaluated.sheet import Sheet
 from ..config.settings.declarations import Settings
 from ..config.settings.layers import read_layer
 from ..config.statistics import read_statistics
-from ..engine.units import tally_of
+from ..engine.tally import Tally
+from ..engine.units import tallies_of
 from ..errors import Notice, UsageError, excerpt
 from ..problem.estimands import ESTIMANDS, estimand_of
 from ..problem.estimands.statistics.clusters import Focus
@@ -81,9 +82,11 @@ class _Evaluated:
                 f"{sheet.name} does not show where its inputs end. Name the log-likelihood and the "
                 f"quantities with --outputs; they may be {some_of(names)}."
             )
-        self._estimand = estimand_of(settings)
-        self._estimand.check(len(names), False)
-        self._outputs = tuple(self._estimand.name_outputs(names, len(names)))
+        self.estimand = estimand_of(settings)
+        # The weights may hold a volume, so the measure's mass is not known.
+        self.focus = Focus.on(self._statistics, None) if self._statistics else None
+        self.estimand.check(len(names), False)
+        self._outputs = tuple(self.estimand.name_outputs(names, len(names)))
         self._weights, self._weight_errors = (
             sheet.weight.numbers,
             rounding.shared_errors(sheet.weight),
@@ -95,9 +98,9 @@ class _Evaluated:
     def assess(self) -> tuple[list[Row], list[Notice], list[Distribution]]:
         outputs, nets = self._outputs, [*self._nets.values()]
         m, live = len(nets[0]).bit_length() - 1, self._values[:, self._weights > 0]
-        is_raw = not (self._estimand.is_linear and self._weights_average_one)
+        is_raw = not (self.estimand.is_linear and self._weights_average_one)
         reading = Reading(
-            self._estimand,
+            self.estimand,
             self.confidence,
             np.zeros(len(outputs)) if is_raw else np.median(live, axis=1),
             is_guarded=self._settings.interval == "guarded",
@@ -105,16 +108,11 @@ class _Evaluated:
         )
         varies = np.asarray((live != live[:, :1]).any(axis=1))
         centres, terms = reading.centres, [self._terms(net, varies) for net in nets]
-        # The weights may hold a volume, so the measure's mass is not known.
-        focus = Focus.on(self._statistics, None) if self._statistics else None
-        tallies = [tally_of(one, centres, focus, self._estimand) for one in terms]
+        tallies = [tallies_of(one, centres, self)[0] for one in terms]
         heading = Heading(self._labels(), None, "")
         means = Assessment(heading, Wording(outputs, (), _REMEDY), Pooled(tallies), m, reading)
         as_if_exact = Pooled(
-            [
-                tally_of(one._replace(log_doubts=None), centres, None, self._estimand)
-                for one in terms
-            ]
+            [Tally.each_of(one._replace(log_doubts=None), centres)[0] for one in terms]
         )
         are_rounded = (
             means.estimate(m).stderr > _NOTICEABLE * estimate(as_if_exact, m, reading).stderr
@@ -128,7 +126,7 @@ class _Evaluated:
         file, given = Path(self._sheet.name).name, self._settings.exact
         labels = [Label(name, file, name) for name in self._outputs]
         statistics = [item.name for item in self._statistics]
-        labels = with_statistics(labels, statistics, self._estimand.takes_logs, {})
+        labels = with_statistics(labels, statistics, self.estimand.takes_logs, {})
         named = tuple(label.name for label in labels) if isinstance(given, dict) else self._outputs
         known = dict(zip(named, exact_by_output(given, named, False), strict=True))
         return [label._replace(exact=known.get(label.name)) for label in labels]
@@ -159,7 +157,7 @@ class _Evaluated:
             # A value that was rounded onto the threshold is as likely on either side.
             errors = (np.abs(threshold.margins(values)) < steps) / 2
             values = threshold.indicators(values)
-        unusable = self._estimand.unusable(values)
+        unusable = self.estimand.unusable(values)
         negligible = weights <= NEGLIGIBLE_WEIGHT * min(np.median(weights), 1)
         if (bad := np.flatnonzero(unusable & ~negligible)).size:
             column = columns[int(np.isfinite(values[:, bad[0]]).argmin())]
@@ -171,7 +169,7 @@ class _Evaluated:
                 "name them with --outputs.",
             )
         self._dropped = np.where(unusable, weights, 0.0)
-        values[:, unusable] = self._estimand.zero
+        values[:, unusable] = self.estimand.zero
         return values, errors
 
     def _terms(self, net: Indices, varies: Mask) -> Terms:
@@ -181,10 +179,10 @@ class _Evaluated:
         shape = len(values) + 1, len(net)
         log_sizes, factors = np.zeros(shape), np.ones(shape)
         with np.errstate(all="ignore"):
-            own_logs, factors[:-1] = self._estimand.split(values)
+            own_logs, factors[:-1] = self.estimand.split(values)
             log_sizes[:-1] = own_logs + np.log(weights)
             log_sizes[-1] = np.log(weights) if self._weights_average_one else 0.0
-            moved_logs, moved_factors = self._estimand.split(values + errors)
+            moved_logs, moved_factors = self.estimand.split(values + errors)
             of_values = np.abs(moved_factors * np.exp(moved_logs - own_logs) - factors[:-1])
             doubts = weights * of_values + self._weight_errors[net] * np.abs(factors[:-1])
             log_doubts = np.where(doubts > 0, own_logs + np.log(doubts), -np.inf)

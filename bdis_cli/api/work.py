@@ -14,7 +14,7 @@ from ..engine.recall import RecallingPool
 from ..errors import Notice
 from ..problem.integrand import Integrand
 from ..results.records import Distribution, Rate, Row
-from ..results.reports import Choice
+from ..results.reports import Choice, History
 from .job import Job
 from .journal import Journal
 from .keywords import notices_in_callers_words
@@ -33,7 +33,7 @@ class Outcome:
     notices: list[Notice] = field(default_factory=list)
     choices: list[Choice] = field(default_factory=list)
     rates: list[Rate] = field(default_factory=list)
-    history: tuple[Row, ...] = ()
+    history: History = ()
     distributions: Sequence[Distribution] = ()
     executor: str = "serial"
     interrupted: bool = False

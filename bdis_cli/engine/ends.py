@@ -14,6 +14,7 @@ from ..arrays import Floats, block_size, log_sum, power_of_two_below
 from ..problem.integrand import Integrand
 from ..problem.laws.base import End, closest_gap
 from ..problem.layouts import Meter
+from ..sampling.sampler import Batch
 from .executors.base import Task
 from .executors.pool import Pool
 from .series import Series
@@ -92,7 +93,7 @@ def _held_points(series: Series) -> list[_Held]:
     starts = range(0, min(wanted * size, 1 << series.m), size)
     blocks = [(k, start) for k in range(series.count) for start in starts][:wanted]
     batches = [sampler.draw(replicate, start, size) for replicate, start in blocks]
-    x, log_weight, _ = (np.concatenate(arrays, axis=-1) for arrays in zip(*batches, strict=True))
+    x, log_weight, _ = Batch.joined(batches)
     found = []
     for j, end in sampler.measure.ends():
         is_held = (np.abs(x[j] - end.value) < 1.5 * closest_gap(end.value)) & (log_weight > -np.inf)

@@ -87,25 +87,18 @@ class FixedPoints:
             evaluations += found.evaluations
         return Values(values, np.concatenate(failed), evaluations)
 
-    def terms(self, integrand: Integrand, found: Values) -> Iterator[Terms]:
-        """Of each replicate, as its scheme would give them."""
-        n = 1 << self.size.m
-        for start in range(0, self.size.points, n):
-            own = slice(start, start + n)
-            failed = found.failed[(start <= found.failed) & (found.failed < start + n)]
-            dropped = np.exp(np.minimum(self._log_matters[failed], 0))
-            left_out = np.union1d(failed - start, np.flatnonzero(self.log_weights[own] == -np.inf))
-            seen = Seen(
-                found.values[:, own].copy(),
-                self._batch(own),
-                left_out,
-                dropped[dropped > 0].tolist(),
-                n,
-            )
-            yield terms_of(integrand, self.rule, self.rule.method.baseline, seen)
+    def terms(self, integrand: Integrand, found: Values) -> Terms:
+        """Of the replicates, side by side, as the plain scheme would give them."""
+        own = slice(self.size.points)
+        failed = found.failed[found.failed < own.stop]
+        dropped = [weight for weight in np.exp(self._log_matters[failed]).tolist() if weight]
+        left_out = np.union1d(failed, np.flatnonzero(self.log_weights[own] == -np.inf))
+        seen = Seen(found.values[:, own].copy(), self._batch(own), left_out, dropped, own.stop)
+        return terms_of(integrand, self.rule, self.rule.method.baseline, seen)
 
     def _batch(self, part: slice) -> Batch:
-        return Batch(np.empty((0, 0)), self.log_weights[part], self._log_transport[part])
+        log_weights = self.log_weights[part]
+        return Batch(np.empty((0, len(log_weights))), log_weights, self._log_transport[part])
 
     def _tasks(self, pool: Dispatcher) -> Iterator[Task]:
         first = 0
@@ -122,10 +115,7 @@ class FixedPoints:
 
     def _drawn(self, chunk: list[tuple[Sampler, Unit]]) -> Batch:
         """f never sees a point of weight zero: another takes its place."""
-        batches = (sampler.draw(*unit) for sampler, unit in chunk)
-        x, log_weight, log_transport = (
-            np.concatenate(a, axis=-1) for a in zip(*batches, strict=True)
-        )
+        x, log_weight, log_transport = Batch.joined([one.draw(*unit) for one, unit in chunk])
         if (is_dead := ~(log_weight >= self._floor)).any():
             median = self.rule.measure.from_normal(np.zeros((len(x), 1))).x
             x[:, is_dead] = median if is_dead.all() else x[:, [is_dead.argmin()]]

@@ -14,7 +14,7 @@ from ..schemes.base import Unit
 from ..schemes.method import Rule
 from .executors.base import Dispatcher, Task
 from .tally import Blocks, Tally
-from .units import sum_unit
+from .units import sum_unit, sum_units
 
 # At most this much is spent on recomputing stored sums, unless a single batch is more.
 _RECHECK_SECONDS, _RECHECK_SHARE = 2.0, 1 / 4
@@ -61,11 +61,11 @@ def grow(
         return not has_repeated or 2 * promised <= left  # no point is tried more than twice
 
     pool.expect(sum(_missing_points(ledger, series) for series in wanted))
-    for task, tally in pool.map(itertools.takewhile(is_affordable, _tasks(pool, ledger, wanted))):
-        unit = task.item
-        ledger[names[task.shared[1]]][unit.replicate].add(unit.start, tally)
-        promised, left = promised - unit.size, left - unit.size - tally.repeats
-        has_repeated |= tally.repeats > 0
+    for task, tallies in pool.map(itertools.takewhile(is_affordable, _tasks(pool, ledger, wanted))):
+        for unit, tally in zip(task.item, tallies, strict=True):
+            ledger[names[task.shared[1]]][unit.replicate].add(unit.start, tally)
+            promised, left = promised - unit.size, left - unit.size - tally.repeats
+            has_repeated |= tally.repeats > 0
         on_block()
     return not promised
 
@@ -132,8 +132,8 @@ def _agree(then: Tally, now: Tally, are_residuals: bool) -> bool:
 
 
 def _stored(ledger: Ledger, series: Series) -> Iterator[tuple[Unit, Tally]]:
-    for replicate in range(series.count):
-        for start, tally in ledger[series.name][replicate].tallies.items():
+    for replicate, blocks in sorted(ledger[series.name].items()):
+        for start, tally in blocks.tallies.items() if replicate < series.count else ():
             yield Unit(replicate, start, tally.count), tally
 
 
@@ -167,15 +167,37 @@ def _tasks(pool: Dispatcher, ledger: Ledger, wanted: Sequence[Series]) -> Iterat
     while low < largest:
         high = max(2 * low, pool.unit_size(), group)
         for series in wanted:
-            for replicate in range(series.count):
-                done = stored[series.name, replicate]
-                for start, stop in _gaps(done, low, min(high, 1 << series.m)):
-                    while start < stop:
-                        size = power_of_two_below(min(max(pool.unit_size(), group), stop - start))
-                        unit = Unit(replicate, start, min(size, start & -start or size))
-                        yield Task(sum_unit, (pool.integrand, series.rule), unit, unit.size)
-                        start += unit.size
+            done = [stored[series.name, replicate] for replicate in range(series.count)]
+            units = _missing_units(pool, done, low, min(high, 1 << series.m), group)
+            # Not by the workers or the clock, since f's last bits may depend on its batch.
+            room = pool.integrand.batch * series.rule.method.scheme.keeps_values
+            for together in _sharing_calls(units, room * (1 << series.m < room)):
+                points = len(together) * together[0].size
+                yield Task(sum_units, (pool.integrand, series.rule), together, points)
         low = high
+
+
+def _missing_units(
+    pool: Dispatcher, done: list[list[tuple[int, int]]], low: int, high: int, group: int
+) -> Iterator[Unit]:
+    """`done` has the ranges that each replicate has already."""
+    for replicate, ranges in enumerate(done):
+        for start, stop in _gaps(ranges, low, high):
+            while start < stop:
+                size = power_of_two_below(min(max(pool.unit_size(), group), stop - start))
+                yield (unit := Unit(replicate, start, min(size, start & -start or size)))
+                start += unit.size
+
+
+def _sharing_calls(units: Iterator[Unit], room: int) -> Iterator[tuple[Unit, ...]]:
+    """Units at the same place go together, up to so many points."""
+    if not room:
+        yield from ((unit,) for unit in units)
+        return
+    for (_, size), alike in itertools.groupby(units, key=lambda unit: unit[1:]):
+        waiting = list(alike)
+        for first in range(0, len(waiting), room // size):
+            yield tuple(waiting[first : first + room // size])
 
 
 def _gaps(done: list[tuple[int, int]], low: int, high: int) -> Iterator[tuple[int, int]]:

@@ -40,18 +40,22 @@ class Tally:
     head: Floats | None = None  # (outputs, n): its terms among a replicate's first, for a fit
 
     @classmethod
-    def of(cls, terms: Terms, centres: Floats, sketch: "Sketch | None" = None) -> "Tally":
-        sums = calls.tally(terms.log_sizes, terms.factors, centres)
-        return cls(
-            *sums,
-            terms.deepest,
-            terms.varies.astype(float),
-            len(terms.dropped_weights),
-            max(terms.dropped_weights, default=0.0),
-            max(terms.evaluations - terms.factors.shape[1], 0),
-            0.0 if terms.log_doubts is None else _in_units(terms.log_doubts, sums[0]),
-            sketch=sketch,
-        )
+    def each_of(cls, terms: Terms, centres: Floats, count: int = 1) -> "list[Tally]":
+        """Of `count` equal blocks that lie side by side. The first answers for any failures."""
+        rows, points = terms.factors.shape
+        logs, factors = (array.reshape(rows * count, -1) for array in terms[:2])
+        sums = calls.tally(logs, factors, np.append(centres, 0.0).repeat(count))
+        varies, dropped, tallies = terms.varies.astype(float), terms.dropped_weights, []
+        failures = len(dropped), max(dropped, default=0.0), max(terms.evaluations - points, 0)
+        for k in range(count):
+            exponent, nonzero, absolute, largest, prefixes = (array[k::count] for array in sums)
+            doubt: Floats | float = 0.0
+            if terms.log_doubts is not None:
+                doubt = _in_units(np.hsplit(terms.log_doubts, count)[k], exponent)
+            own = exponent, nonzero, absolute, largest, prefixes, terms.deepest, varies
+            tallies.append(cls(*own, *failures, doubt))
+            failures = 0, 0.0, 0
+        return tallies
 
     @property
     def m(self) -> int:

@@ -123,7 +123,8 @@ def _in_batches(caller: Caller, layout: str, x: Floats, far_points: Callable[[],
     first = caller.call(layout, x[:, :cut])
     if not len(first) == len(second) == len(whole):
         raise ShapeError("its number of outputs changes with the number of points")
-    if not _agree(whole, np.hstack([first, second]), whole).all():
+    halves = np.hstack([first, second])
+    if not ((whole == halves).all() or _agree(whole, halves, whole).all()):
         raise _RowsMixedError
 
     # One-point code can pass that test by chance, as x[0] * (np.sum(x) > 9) does on (s, n)

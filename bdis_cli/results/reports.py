@@ -1,7 +1,7 @@
 """What a command gives, as plain data. `report` writes these, and `api` adds their methods."""
 
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +15,7 @@ from ..sampling.sampler import Sampler
 from .records import Distribution, Rate, Row
 
 OWN_COLUMNS = ("replicate", "weight")  # of a table of points
+History = tuple[Row, ...] | Callable[[], tuple[Row, ...]]
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,22 @@ class Choice:
     hint: str | None = None  # how the problem could be stated to get more digits
 
 
+class _OnDemand:
+    """A field that may be given as a function, which is called when it is first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, report: object, owner: type) -> tuple[Row, ...]:
+        rows = () if report is None else vars(report)[self._name]
+        if callable(rows):
+            rows = vars(report)[self._name] = rows()
+        return rows
+
+    def __set__(self, report: object, rows: History) -> None:
+        vars(report)[self._name] = rows
+
+
 @dataclass(frozen=True, repr=False)
 class ReportData:
     """Everything that a command writes. The fields, `given` aside, are those of its JSON."""
@@ -54,9 +71,12 @@ class ReportData:
     rates: tuple[Rate, ...] = ()
     warnings: tuple[Notice, ...] = ()
     choices: tuple[Choice, ...] = ()
-    history: tuple[Row, ...] = field(default=(), repr=False)  # integrate's rows at every smaller m
+    history: _OnDemand = _OnDemand()  # integrate's rows at every smaller m
     given: Mapping[str, Any] = field(default_factory=dict, repr=False)  # settings, without defaults
     distributions: tuple[Distribution, ...] = field(default=(), repr=False)  # if `stats` has any
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"history": self.history}
 
     @property
     def confidence(self) -> float:

@@ -20,13 +20,17 @@ from .normal import normal_log_density
 from .placement import Placement
 from .pointsets import POINT_SETS
 from .pointsets.base import Scramble, random_words
-from .transports.base import Transport
+from .transports.base import KernelCall, Transport
 
 
 class Batch(NamedTuple):
     x: Floats  # (s, n)
     log_weight: Floats  # (n,), the factor on f
     log_transport: Floats  # (n,), the transport's share of it, which has mean 1
+
+    @classmethod
+    def joined(cls, batches: "Sequence[Batch]") -> "Batch":
+        return cls(*(np.concatenate(arrays, axis=-1) for arrays in zip(*batches, strict=True)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +120,10 @@ class Sampler:
         """The method's transport, by coordinate instead of by importance."""
         transport, order = self.method.transport, self.method.order
         return transport if order is None else transport.permuted(np.argsort(order))
+
+    @functools.cached_property
+    def _kernel_call(self) -> KernelCall | None:
+        return self.transport.kernel_call(self.coordinates)
 
     @functools.cached_property
     def _measure(self) -> Measure:
@@ -242,9 +250,10 @@ def _replicate(sampler: Sampler, replicate: int, turn: int) -> _Replicate:
     if method.order is not None:
         positions = np.argsort(method.order)
         scramble = Scramble(scramble.columns[positions], scramble.keys[positions])
-    shift, log_scale = random_words(rng, 2) / 2**64 * method.dither
-    nudge = (2 * shift - method.dither, log_scale) if method.dither else None
-    call = sampler.transport.kernel_call(sampler.coordinates)
+    nudge, call = None, sampler._kernel_call
+    if method.dither:
+        shift, log_scale = random_words(rng, 2) / 2**64 * method.dither
+        nudge = 2 * shift - method.dither, log_scale
     if not sampler.compiled or points.kernel is None or call is None or not loader.available():
         return _Replicate(scramble, nudge, None)
     drawer = calls.Drawer(points.kernel, scramble.columns, scramble.keys, *call)

@@ -9,6 +9,8 @@ from typing import Any
 
 def plain(value: Any, infinity: Callable[[float], Any] = lambda _: None) -> Any:
     """Lists, dicts, text and finite numbers. NaN becomes None, as by default inf does."""
+    if type(value) in (int, str) or (type(value) is float and math.isfinite(value)):
+        return value
     if hasattr(value, "tolist"):
         value = value.tolist()
     if dataclasses.is_dataclass(value) and not isinstance(value, type):

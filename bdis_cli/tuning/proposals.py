@@ -94,18 +94,20 @@ def moments(sample: Sample, base: Frame, axes: Floats | None) -> tuple[Floats, F
     return mean, np.sqrt(np.maximum(1 + _significant(variance - 1, noise), 1 / count))
 
 
-def cross_entropy_fit(sample: Sample, base: Frame, axes: Floats | None) -> Frame:
-    """The cross-entropy update: `base`, matched to the sample's moments."""
+def cross_entropy_fit(sample: Sample, base: Frame, axes: Floats | None, least: float = 0) -> Frame:
+    """The cross-entropy update: `base`, matched to the sample's moments, with a least spread."""
     mean, spread = moments(sample, base, axes)
-    return along(axes, mean, np.where(spread == 1, 1, _MARGIN * spread)).within(base)
+    return along(axes, mean, np.where(spread == 1, 1, np.maximum(_MARGIN * spread, least))).within(
+        base
+    )
 
 
-def refitted(sample: Sample, parts: list[Part]) -> list[Part]:
+def refitted(sample: Sample, parts: list[Part], least: float = 0) -> list[Part]:
     """Each moved to the mass that it is nearest to."""
     fits = []
     for (frame, _), mass in zip(parts, sample.shared_among(parts), strict=True):
         base = Frame(frame.shift, frame.scale)
-        moved = cross_entropy_fit(Sample(sample.z, mass), base, frame.rotation)
+        moved = cross_entropy_fit(Sample(sample.z, mass), base, frame.rotation, least)
         fits.append(Part(moved, math.log(mass.sum() + _TINY)))
     return fits
 

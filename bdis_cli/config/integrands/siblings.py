@@ -61,7 +61,8 @@ def lending_the_path() -> Iterator[None]:
         yield
     finally:
         _lent.reset(token)
-        sys.path[:] = [entry for entry in sys.path if entry not in lent]
+        if lent:
+            sys.path[:] = [entry for entry in sys.path if entry not in lent]
 
 
 def forget_siblings() -> None:

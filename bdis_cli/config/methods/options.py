@@ -1,5 +1,6 @@
 """Turn an option and the method settings into a sampling method."""
 
+import functools
 import itertools
 from dataclasses import dataclass, replace
 
@@ -58,7 +59,7 @@ class Option:
     def transport(self) -> type[Transport]:
         return TRANSPORTS["damping" if self.kind in _PRESETS else self.kind]
 
-    @property
+    @functools.cached_property
     def depends_on_n(self) -> bool:
         return self.transport.depends_on_n(self._keys(None))
 
@@ -95,14 +96,15 @@ class Option:
 
     def identity(self) -> Table:
         """What a checkpoint must match."""
-        return {"kind": self.kind} | self._given()
+        return {"kind": self.kind} | self._given
 
+    @functools.cached_property
     def _given(self) -> Table:
         keys = (key for key in METHOD_KEYS if key not in ("options", "variants"))
         return {key: value for key in keys if (value := getattr(self.settings, key)) is not None}
 
     def _keys(self, declared_growth: float | None) -> Table:
-        keys = self._given()
+        keys = dict(self._given)
         if declared_growth is not None or "q" in keys:
             keys.setdefault(
                 "growth", 1 / (2 * keys["q"]) if declared_growth is None else declared_growth
@@ -140,6 +142,8 @@ def _swept(option: Option) -> list[Option]:
     lists: Table = {key: value for key, value in given.items() if isinstance(value, tuple)}
     if "theta0" in lists and option.kind != "damping":
         lists["theta0"] = (None,)
+    if not lists:
+        return [option]
     options = []
     for values in itertools.product(*lists.values()):
         keys: Table = dict(zip(lists, values, strict=True))

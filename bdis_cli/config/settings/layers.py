@@ -1,5 +1,6 @@
 """Layers of settings: flags override the spec, which overrides the integrand's defaults."""
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -79,8 +80,11 @@ def override(weaker: Table, stronger: Table) -> Table:
 
 
 def _rivals(name: str, layer: Table) -> list[str]:
-    if layer[name] is False:
-        return []
+    return [] if layer[name] is False else _rivals_of(name)
+
+
+@functools.cache
+def _rivals_of(name: str) -> list[str]:
     contests = (contest for contest in _RIVALS if any(name in side for side in contest))
     return [rival for contest in contests for side in contest if name not in side for rival in side]
 

@@ -1,5 +1,6 @@
 """What every executor offers."""
 
+import functools
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
@@ -67,6 +68,7 @@ def run(task: Task) -> Outcome:
     return task.function(*task.shared, task.item), time.perf_counter() - started
 
 
+@functools.cache
 def keep_freed_memory() -> None:
     """Stop glibc from returning each block's temporaries to the system and faulting them in again.
 

@@ -57,7 +57,6 @@ class Pool(Dispatcher):
         self.spare_evaluations = float("inf")  # what a budget leaves for checking the workers
         self._seconds_per_point, self._timings = seconds_per_point, 0
         self._done = self._expected = 0
-        self._packer = Packer()
         self._executor: Executor | None = None
         self._check_points = check_points
         self._reference: Reference | None = None
@@ -74,6 +73,10 @@ class Pool(Dispatcher):
             self._executor = Threads(parallelism.workers)
         elif parallelism.executor == "processes" and _may_start_processes():
             self._start_processes()
+
+    @functools.cached_property
+    def _packer(self) -> Packer:
+        return Packer()
 
     @property
     def executor_name(self) -> str:

@@ -49,7 +49,11 @@ def fit_mixture(pilot: Pilot, regions: Regions, baseline: Floats | None) -> tupl
 
     def refit() -> None:
         if survey.effective_size > 2 * len(parts):
-            fitted = (_matched if wide else proposals.refitted)(survey.sample, parts)
+            # Where lines have not failed, a region may be unbounded, and so may narrow weights.
+            sample, narrowest = survey.sample, float(not pilot.uses("lines"))
+            fitted = (
+                _matched(sample, parts) if wide else proposals.refitted(sample, parts, narrowest)
+            )
             least = max(part.log_mass for part in fitted) - _NEGLIGIBLE_LOG_MASS
             parts[:] = [part for part in fitted if part.log_mass > least]
 

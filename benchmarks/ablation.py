@@ -21,9 +21,9 @@ _OF_EVENTS = next(one.parts for one in STRATEGIES if one.name == "events").split
 _OF_PEAKS = ("modes", "further-modes", "symmetries", "tempering", "nested-laplace", "defence")
 # Where each is tried, if not on the usual families.
 _FAMILIES: dict[str, Sequence[str]] = {
-    **dict.fromkeys(["events", *_OF_EVENTS], ("events",)),
+    **dict.fromkeys(["events", *_OF_EVENTS], ("events", "ways to fail")),
     **dict.fromkeys(_OF_PEAKS, ("suite, 65,536", "evidences")),
-    **dict.fromkeys(["tails", "influences"], ("statistics",)),
+    **dict.fromkeys(["tails", "influences"], ("statistics", "far tails")),
     "polynomial": ("smooth models",),
 }
 
@@ -65,8 +65,8 @@ def _row(strategy: str, usual: dict[Case, list[Outcome]]) -> list[object]:
                 np.linalg.norm(both[0][:, 0]) / np.linalg.norm(both[1][:, 0])
             )
     if not ratios:
-        return [strategy, 0, *[""] * 5]
-    without, with_it = (np.vstack(side)[:, 2].sum() for side in zip(*changed, strict=True))
+        return [strategy, 0, *[""] * 6]
+    without, with_it = (np.vstack(side) for side in zip(*changed, strict=True))
     most = max(ratios, key=ratios.__getitem__)
     spread = f"{min(ratios.values()):.2g}", f"{ratios[most]:.2g}", most
     return [
@@ -74,7 +74,8 @@ def _row(strategy: str, usual: dict[Case, list[Outcome]]) -> list[object]:
         len(changed),
         geometric_mean(ratios.values()),
         *spread,
-        int(without - with_it),
+        f"{with_it[:, 1].mean():.0%} / {without[:, 1].mean():.0%}",
+        f"{with_it[:, 2].sum():.0f} / {without[:, 2].sum():.0f}",
     ]
 
 
@@ -82,8 +83,9 @@ def main(strategies: Sequence[str]) -> None:
     cases = list(dict.fromkeys(case for strategy in strategies for case in _cases(strategy)))
     usual = dict(zip(cases, in_parallel(_outcomes, cases), strict=True))
     header = ["without", "problems changed", "geometric mean", "least", "largest", "on"]
+    shares = ["held or warned, with / without", "far out in silence, with / without"]
     rows = (_row(strategy, usual) for strategy in strategies)
-    table("Error over that of the whole pilot", [*header, "more silent misses"], rows)
+    table("Error over that of the whole pilot", [*header, *shares], rows)
 
 
 if __name__ == "__main__":

@@ -1,12 +1,13 @@
 """The problems of every other benchmark as families, each with budgets, seeds and true values."""
 
 import functools
+import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import integrate, stats
 
 import bdis_cli
 from bdis_cli.arrays import Floats
@@ -27,6 +28,7 @@ from . import (
 )
 from .coverage import is_warned
 from .distributions import inputs_of
+from .quadrature import over_a_normal
 from .tools import fresh_seeds
 
 _FLOOR = 1e-9  # relative errors below this count as equal; some references are no better
@@ -81,10 +83,10 @@ def _evidences() -> dict[str, Case]:
     return _with_laws(problems, log=True, budget=2**16)
 
 
-def _statistics() -> Iterator[tuple[str, Case]]:
-    for name, case in laws.COVERAGE.items():
+def _statistics(cases: dict[str, laws.Case], budget: int) -> Iterator[tuple[str, Case]]:
+    for name, case in cases.items():
         truth = [case.truth(statistic) for statistic in case.stats.split(",")]
-        yield name, Case(case.keywords | {"stats": case.stats, "budget": 2**14}, truth)
+        yield name, Case(case.keywords | {"stats": case.stats, "budget": budget}, truth)
 
 
 def _indices() -> Iterator[tuple[str, Case]]:
@@ -101,13 +103,53 @@ def _plain_integrals() -> dict[str, Case]:
         "power tails": Case(flat | {"expr": "1 / (1 + x1^2) / (4 + x2^2)"}, np.pi**2 / 2),
         "a kink": Case(flat | {"expr": "exp(-sum(abs(x)))", "s": 4}, 16.0),
         "growth about a level": Case(
-            {"expr": "1000 + exp(x1 + x2 / 2)", "budget": 2**15}, 1000 + np.exp(5 / 8)
+            {"expr": "1000 + exp(x1 + x2 / 2 + x3 * x4 / 5)", "budget": 2**15},
+            1000 + np.exp(5 / 8) / 0.96**0.5,
+        ),
+        "unlike units": Case(
+            flat | {"expr": "exp(-(x1 / 1e15)^2 - abs(x2 * 1e9))"}, 2e6 * np.pi**0.5
+        ),
+        "tiny units": Case(
+            flat | {"expr": "max(1 - sum(x^2) * 1e24, 0)", "s": 2}, 1e-24 * np.pi / 2
+        ),
+        "smooth in 3 inputs": Case(
+            {"expr": "1 / (1 + x1^2 + x2^2 / 2 + 2 * x3^2)", "budget": 2**16},
+            integrate.quad(
+                lambda t: math.exp(-t) / math.sqrt((1 + 2 * t) * (1 + t) * (1 + 4 * t)), 0, np.inf
+            )[0],
         ),
         "a far call": Case(
             {"expr": "max(sum(x) / sqrt(30) - 3, 0)", "s": 30, "budget": 2**12},
             stats.norm.pdf(3) - 3 * stats.norm.sf(3),
         ),
     }
+
+
+def _ways_to_fail() -> Iterator[tuple[str, Case]]:
+    """Events whose design points are close, or lie beside a saddle, or all round."""
+    tail = stats.norm.sf
+
+    def case(expr: str, s: int, given_x2: Callable[[float], Any]) -> Case:
+        return Case({"expr": expr, "s": s, "below": 0, "budget": 2**12}, over_a_normal(given_x2))
+
+    for s in (2, 8):
+        for slant in (0.2, 0.45, 0.8):
+            expr = f"min(4 - x1, 30 * ({4 * math.hypot(1, slant)} - x1 - {slant} * x2))"
+            edge = functools.partial(lambda k, y: tail(min(4, 4 * math.hypot(1, k) - k * y)), slant)
+            yield f"two planes at a slant of {slant}, s = {s}", case(expr, s, edge)
+        for bend in (0.15, 0.4):
+            curve = functools.partial(lambda k, y: tail(5 - k * y * y), bend)
+            yield f"a saddle of {bend}, s = {s}", case(f"5 - x1 - {bend} * x2^2", s, curve)
+        for centre in (0.1, 0.3):
+
+            def outside(y: float, centre: float = centre) -> Any:
+                reach = math.sqrt(max(16 - y * y / 2, 0))
+                return tail(reach + centre) + tail(reach - centre)
+
+            expr = f"16 - (x1 - {centre})^2 - x2^2 / 2"
+            yield f"an ellipse about {centre}, s = {s}", case(expr, s, outside)
+    sphere = {"expr": "sum(x^2)", "s": 20, "above": 60, "budget": 2**12}
+    yield "outside a sphere", Case(sphere, stats.chi2.sf(60, 20))
 
 
 @functools.cache
@@ -123,8 +165,10 @@ def families() -> dict[str, Family]:
         "smooth models": Family(_with_laws(smooth, budget=2**9), 6),
         "payoffs": Family(_payoffs(), 12),
         "events": Family(_with_laws(rare, below=0, budget=2**12), 16),
+        "ways to fail": Family(dict(_ways_to_fail()), 16),
         "evidences": Family(_evidences(), 10),
-        "statistics": Family(dict(_statistics()), 16),
+        "statistics": Family(dict(_statistics(laws.COVERAGE, 2**14)), 16),
+        "far tails": Family(dict(_statistics(laws.LOGNORMAL_SUMS, 2**15)), 8),
         "indices": Family(dict(_indices()), 8),
     }
 

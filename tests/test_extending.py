@@ -1,4 +1,4 @@
-"""A new transport, measure or estimand needs only what docs/architecture.md says that it does."""
+"""A new transport, measure or estimand needs only what docs/extending.md says that it does."""
 
 import math
 from dataclasses import dataclass, fields

@@ -32,7 +32,7 @@ STRATEGIES = (
     Strategy(
         "events",
         events.propose_for_an_event,
-        "lines rays corners curvature creases axes saddles far-side polishing mixtures levels",
+        "lines rays corners curvature creases axes saddles mixtures levels",
     ),
     Strategy("tails", tails.find_tails, "influences"),
     # Learn where the mass is, and what f depends on.
@@ -60,7 +60,7 @@ STRATEGIES = (
     Strategy("kinks", kinks.propose_smoothing, "preintegration single-index"),
     Strategy("tempering", peaks.propose_maps, "nested-laplace"),
     Strategy("defence", lambda _, race: race.defend()),
-    Strategy("variations", lambda _, race: race.vary(), "early-stop"),
+    Strategy("variations", lambda _, race: race.vary()),
     Strategy(None, lambda _, race: race.finish(), "final wider-lattices"),
     Strategy("polynomial", polynomial.propose_a_polynomial),
 )

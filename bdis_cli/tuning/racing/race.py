@@ -17,14 +17,13 @@ from .reach import regions_out_of_reach
 from .setups import UNDAMPED, Setup, setup_on
 from .spectrum import SMALLEST_BLOCK
 from .trial import SETTLED, Candidate, Trial, with_doubts
-from .widening import is_resolvable, may_be_widened, widest_worthwhile
+from .widening import may_be_widened, widest_worthwhile
 
 _FINAL_COST = 3  # trial sizes, to take a finalist to four times its points
 # All fitted.
 _FINALISTS = 6
 _TRIALS_BEFORE_A_FINAL = 12  # a small budget is better spent on these
 _FINALISTS_BEFORE_WIDENING = 3
-_TRIALS_BEFORE_GIVING_UP, _ABOUT_AS_GOOD = 8, 0.9
 _MANY_TRIALS = 6  # for the best of them to owe its lead to luck
 _CLEAR_LEAD, _SHORT_TRIAL = 2.0, 32  # its log falls as the noise does, in longer trials
 _NETS_PER_DEFENDER = 4
@@ -156,18 +155,6 @@ class Race:
         trial.unseen_tails = np.maximum(trial.unseen_tails, candidate.unseen)
         return trial.error
 
-    @property
-    def is_learning_nothing(self) -> bool:
-        """Many have been tried, and the plain method is still about as good as any."""
-        if len(self._trials) < _TRIALS_BEFORE_GIVING_UP or not self._pilot.uses("early-stop"):
-            return False
-        plain, *others = self._trials.values()
-        return (
-            min(trial.error for trial in others) > _ABOUT_AS_GOOD * plain.error
-            and any(trial.spectrum.starts_slowly for trial in others)
-            and not is_resolvable(self._findings, plain.method)
-        )
-
     def defend(self) -> None:
         """If the leader leaves out mass, enter it mixed with the measure: a defensive mixture."""
         leader = min(self._trials.values(), key=lambda trial: trial.error, default=None)
@@ -194,8 +181,6 @@ class Race:
         for candidates in itertools.zip_longest(first, first, *second):
             for candidate in filter(None, candidates):
                 self.enter(candidate)
-            if self.is_learning_nothing:
-                break
 
     def finish(self) -> None:
         self.winner = self._final()
@@ -211,8 +196,6 @@ class Race:
         cut_short = len(ranked) == 1 and pilot.budget.left < size
         if not ranked or cut_short or ranked[0].error == math.inf:
             return None
-        if self.is_learning_nothing:
-            return self.first
         may_widen = self.plain.may_widen and pilot.uses("wider-lattices")
         finalists = self._finalists(ranked)[: pilot.budget.left // (_FINAL_COST * size)]
         if may_widen and may_be_widened(self._findings, ranked[0]):

@@ -16,15 +16,12 @@ _MATTERS, _RESOLVABLE = 0.15, 4  # a coordinate's share of the largest importanc
 _WIDER, _CLEARLY = 1.4, 2.0  # a step in width, and the gain that it must show
 
 
-def is_resolvable(findings: Findings, method: Method) -> bool:
-    """Whether so few coordinates matter that a lattice may resolve f."""
-    return bool(_that_matter(findings, method).sum() <= _RESOLVABLE)
-
-
 def may_be_widened(findings: Findings, trial: Trial) -> bool:
+    """Whether it is a lattice, and so few coordinates matter that it may resolve f."""
     method = trial.method
-    is_affine = method.frame.affine is not None and not method.radial
-    return is_affine and trial.spectrum.starts_slowly and is_resolvable(findings, method)
+    if method.frame.affine is None or method.radial or not trial.spectrum.starts_slowly:
+        return False
+    return bool(_that_matter(findings, method).sum() <= _RESOLVABLE)
 
 
 def widest_worthwhile(findings: Findings, winner: Trial) -> Trial:

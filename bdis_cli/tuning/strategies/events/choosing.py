@@ -1,4 +1,4 @@
-"""Try the lines on the event itself, and settle their proposals, shares, cost and doubts."""
+"""Try the lines on the event itself, and settle their shares, cost and doubts."""
 
 import contextlib
 import math
@@ -18,7 +18,6 @@ from ....schemes.method import UNSEEN_SIZES
 from ...budget import OutOfEvaluationsError
 from .curvature import FEW_DIMENSIONS
 from .margin import Margin
-from .polishing import polished
 from .search import Regions
 from .shapes import Found
 
@@ -35,7 +34,6 @@ _NETS_GAIN = 0.1  # a net's error over that of random points, at best
 _PLAIN_VARIANCE = 1.5  # relative, of a point drawn about a known boundary
 _PLAIN_VARIANCE_IN_FEW = 0.3  # the same in a few dimensions, where nets do well on a jump
 _IRREGULAR = 1.5  # there, lines of a larger relative variance have met what their model lacks
-_GOOD_ENOUGH = 0.6  # the lines' relative variance, below which no further round is made
 _RAYS_VARIANCE = 30.0  # rays are refused if the bound on their relative variance is larger
 _STRAYING = 0.3  # N single points would have a relative error of about 0.3 / sqrt(N)
 _HARDLY = 30.0  # how much more seldom lines meet a stray point than one of their own
@@ -63,7 +61,7 @@ def choose_lines(margin: Margin, regions: Regions) -> Tried | None:
     if is_round or (margin.s <= FEW_DIMENSIONS and _may_stray(regions, horizon)):
         return None
     lines = _shared(Lines(tuple(one.region for one in found), COSTS[0]), masses**0.5)
-    lines, sums, do_pay = _improved(margin, lines, horizon)
+    lines, sums, do_pay = _with_its_cost(margin, lines, horizon)
     if not do_pay and len(found) <= MIXTURE_SIZES[-1] / 2:
         return None
     variance, is_exact = math.inf, False
@@ -129,20 +127,18 @@ def _trial(margin: Margin, lines: Lines, share: float) -> LineSums | None:
     return None
 
 
-def _improved(margin: Margin, lines: Lines, horizon: int) -> tuple[Lines, LineSums | None, bool]:
-    """Each trial fits the proposals better, and finds the least cost that places roots well.
+def _with_its_cost(
+    margin: Margin, lines: Lines, horizon: int
+) -> tuple[Lines, LineSums | None, bool]:
+    """Trials find the least cost that places roots well.
 
     Also returns the last trial, and whether lines do better than single points would.
     """
     sums, is_low = None, margin.s <= FEW_DIMENSIONS
-    for done in range(_ROUNDS):
+    for _ in range(_ROUNDS):
         if (latest := _trial(margin, lines, _FOR_A_ROUND)) is None:
             break
         sums, variance = latest, _variance_within_regions(latest)
-        if not variance < _GOOD_ENOUGH and any(region.wide for region in lines.regions):
-            lines = polished(lines, sums) if margin.pilot.uses("polishing") else lines
-            if not done:
-                continue
         cost = _next_cost(lines.cost, sums, horizon, is_low)
         if cost is None or (is_low and not variance < _IRREGULAR):
             return lines, sums, False
@@ -198,7 +194,7 @@ def _rays(margin: Margin, found: list[Found], horizon: int) -> Tried | None:
     sums = _trial(margin, lines, _FOR_RAYS)
     if sums is None or not most < _RAYS_VARIANCE * (mean := float(sums.terms.mean())):
         return None
-    lines, variance = _improved(margin, lines, horizon)[0], _variance_within_regions(sums)
+    lines, variance = _with_its_cost(margin, lines, horizon)[0], _variance_within_regions(sums)
     return Tried(lines, np.ones(1), math.log(mean), variance * lines.cost, _unseen(1, lines.cost))
 
 

@@ -178,7 +178,7 @@ def _as_bowl(field: Field, sample: _Sample, sizes: Floats) -> Bowl | None:
 
 
 def _refitted(region: Region, sample: _Sample, is_low: bool) -> Curved:
-    """In a few dimensions the lines keep their direction, and trials of them improve the rest."""
+    """In a few dimensions the lines keep their direction."""
     slope = float(np.median(sample.slopes))
     field, sample, sizes = _best_field(sample, region.direction, slope, is_low)
     bowl = None if is_low else _as_bowl(field, sample, sizes)

@@ -13,7 +13,7 @@ from .axes import regions_on_axes
 from .creases import parts_beside
 from .design_points import JITTER, Design, descend
 from .margin import Margin, Plane
-from .rounds import FURTHER, WideRounds
+from .rounds import WideRounds
 from .shapes import Found, as_flat, shape
 
 _MOST_REGIONS = 256
@@ -54,8 +54,6 @@ class RegionSearch:
         with contextlib.suppress(OutOfEvaluationsError):
             if design := self._first():
                 self._add(design)
-                if self._margin.pilot.uses("far-side"):
-                    self._try_the_far_side()
                 is_over, quiet = self._look_for_others(), 0
                 while is_over and quiet < _QUIET_ROUNDS and self._barely_seen() > _WORTH_A_ROUND:
                     is_over, count = False, len(self._found)
@@ -97,14 +95,6 @@ class RegionSearch:
             if chosen is not None and (design := self._from_point(chosen)):
                 return design
         return None
-
-    def _try_the_far_side(self) -> None:
-        """A descent from a widened round seldom gets there, if a curved flank lies between."""
-        if len(self._found) != 1 or (found := self._found[0]).is_polyhedral or found.bowl:
-            return
-        z = -(found.design.distance + FURTHER) * found.region.direction
-        if not self._is_origin_inside and self._margin.at(z) < 0 and (design := self._from_hit(z)):
-            self._add(design)
 
     def _look_for_others(self) -> bool:
         """True unless it was still finding them when it had to stop."""
@@ -245,7 +235,8 @@ class RegionSearch:
         """A boundary that bends more than the sphere through it has nearer points on both sides."""
         region, design, margin = found.region, found.design, self._margin
         is_round = margin.s > 2 and not len(region.axes)
-        if is_round or min(region.curvatures, default=0) * design.distance > -1:
+        # Across steps, a fitted curvature says nothing of the boundary.
+        if is_round or margin.has_steps or min(region.curvatures, default=0) * design.distance > -1:
             return []
         axis = region.across(np.eye(margin.s))[region.curvatures.argmin()]
         sides, room = [], int(budget.DESCENT * margin.room.left) // 2

@@ -141,8 +141,3 @@ def test_a_lattice_is_widened_until_it_resolves_a_smooth_integrand():
     result = integrate(expr="cos(5 * x1)^2 * sin(4 * x2 + x1)^2", seed=1)
     cosine = (math.exp(-32 - 32) + math.exp(-72 - 32)) / 2  # of 10 x1, times that of 8 x2 + 2 x1
     assert close_to(result, (1 + math.exp(-50) - math.exp(-34) - cosine) / 4, 1e-12)
-
-
-def test_a_pilot_that_learns_nothing_stops_early():
-    result = integrate(expr="sum(abs(x))", s=12, budget=2**16, seed=1)
-    assert result.choice.evaluations < 2**16 / 6

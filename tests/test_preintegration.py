@@ -14,7 +14,6 @@ from bdis_cli.errors import IntegrandError, UsageError
 from bdis_cli.report.saved_spec import save_spec
 from bdis_cli.schemes.first_axis import Quadratics
 from bdis_cli.schemes.preintegration import Preintegration, integrate_lines
-from bdis_cli.tuning import auto
 
 tail = stats.norm.sf
 STEPS, SIGMA = 16, 0.3
@@ -225,10 +224,9 @@ def test_a_value_that_is_undefined_where_it_counts_stops_the_run():
         run(lambda x: np.where(x[:, 2] > 3, np.nan, curved(x)), 3, m=12, **FIXED)
 
 
-def test_the_pilot_can_be_forbidden_to_preintegrate(monkeypatch):
-    tune = auto.tune
-    monkeypatch.setattr(auto, "tune", lambda *given: tune(*given, wants_only_the_mean=False))
-    assert not is_preintegrated(run(curved, 3, budget=2**14))
+def test_the_pilot_can_be_forbidden_to_preintegrate():
+    assert is_preintegrated(run(curved, 3, budget=2**14))
+    assert not is_preintegrated(run(curved, 3, budget=2**14, without="kinks"))
 
 
 def test_a_smooth_function_imports_none_of_it():

@@ -86,6 +86,8 @@ class Reuse:
             unit = np.ldexp(1.0, -power)
             means, missed, exponent = means * unit, missed * unit, exponent + power
             faults = self._faults(found, means, missed, exponent)
+            if self._points.rule.method.dither:  # f jumps, maybe now where its terms are largest
+                missed = np.maximum(missed, top[:, 0] * unit * (MISCOUNT / count))
             is_usual = (top[:, 0] <= self._peaks * usual) & (usual > _FLAT * level)
             if not (self._may_be_quick and all(is_usual)):
                 return self._anew(integrand, found, np.log(missed) + exponent * _LOG_2, faults)

@@ -19,6 +19,7 @@ from .units import sum_unit, sum_units
 # At most this much is spent on recomputing stored sums, unless a single batch is more.
 _RECHECK_SECONDS, _RECHECK_SHARE = 2.0, 1 / 4
 _RECHECK_ROUNDING = 1e-9  # another machine may resume a run
+_CALLS_AT_ONCE = 4  # chosen: so many may be under way when the first one raises
 
 # By the name of a series, then by replicate.
 Ledger = defaultdict[str, defaultdict[int, Blocks]]
@@ -61,7 +62,11 @@ def grow(
         return not has_repeated or 2 * promised <= left  # no point is tried more than twice
 
     pool.expect(sum(_missing_points(ledger, series) for series in wanted))
-    for task, tallies in pool.map(itertools.takewhile(is_affordable, _tasks(pool, ledger, wanted))):
+    # Small replicates share a call of f, if the budget can bear its being repeated. Neither the
+    # workers nor the clock have a say, since f's last bits may depend on its batch.
+    spare = evaluations - sum(series.count << series.m for series in wanted)
+    tasks = _tasks(pool, ledger, wanted, int(min(pool.integrand.batch, spare / _CALLS_AT_ONCE)))
+    for task, tallies in pool.map(itertools.takewhile(is_affordable, tasks)):
         for unit, tally in zip(task.item, tallies, strict=True):
             ledger[names[task.shared[1]]][unit.replicate].add(unit.start, tally)
             promised, left = promised - unit.size, left - unit.size - tally.repeats
@@ -153,7 +158,9 @@ def _missing_points(ledger: Ledger, series: Series) -> int:
     return series.count * n - sum(done)
 
 
-def _tasks(pool: Dispatcher, ledger: Ledger, wanted: Sequence[Series]) -> Iterator[Task]:
+def _tasks(
+    pool: Dispatcher, ledger: Ledger, wanted: Sequence[Series], shared: int
+) -> Iterator[Task]:
     stored = {
         (series.name, replicate): sorted(
             (start, start + tally.count)
@@ -169,8 +176,7 @@ def _tasks(pool: Dispatcher, ledger: Ledger, wanted: Sequence[Series]) -> Iterat
         for series in wanted:
             done = [stored[series.name, replicate] for replicate in range(series.count)]
             units = _missing_units(pool, done, low, min(high, 1 << series.m), group)
-            # Not by the workers or the clock, since f's last bits may depend on its batch.
-            room = pool.integrand.batch * series.rule.method.scheme.keeps_values
+            room = shared * series.rule.method.scheme.keeps_values
             for together in _sharing_calls(units, room * (1 << series.m < room)):
                 points = len(together) * together[0].size
                 yield Task(sum_units, (pool.integrand, series.rule), together, points)

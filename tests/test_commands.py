@@ -11,6 +11,7 @@ import pytest
 from conftest import bdis, bdis_json, finish, start, wait_until, write
 
 from bdis_cli import IntegrandError, UsageError, compare, integrate
+from bdis_cli.config.programs import supervisor
 from bdis_cli.config.programs.printed import UnreadableError, read_outputs
 
 TINY = {"option": 2, "m": 2, "replicates": 2, "seed": 1}
@@ -226,3 +227,10 @@ def test_a_program_as_target_points_to_command(name):
     Path("binary").write_bytes(b"\x7fELF\x02\x01\x01\x00\xff")
     for target in (script("solver", "echo 1"), "./binary"):
         assert f'command = ["{target}", ' in bdis(name, target, status=2).stderr
+
+
+def test_a_program_that_prints_without_end_is_stopped(monkeypatch):
+    monkeypatch.setattr(supervisor, "MOST_PRINTED_BYTES", 2**12)
+    endless = script("endless", "while true; do echo a line of its log; done")
+    with pytest.raises(IntegrandError, match="stopped after printing"):
+        integrate(command=f"{endless} {{x1}}", s=1, timeout=30, **TINY)

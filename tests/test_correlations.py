@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import bdis, bdis_json, close_to, write
-from scipy import stats
+from scipy import special, stats
 
 from bdis_cli import UsageError, integrate
 
@@ -97,3 +97,20 @@ def test_a_covariance_may_be_a_triangle_or_come_from_pandas(text):
     flags = ["--cov", write("cov.csv", text), "--m", 10, "--seed", 1]
     report = bdis_json("integrate", "--expr", "x1 * x2", *flags)
     assert report["results"][0]["estimate"] == pytest.approx(0.5, abs=1e-3)
+
+
+@pytest.mark.parametrize("power", [2.5, 4.5])
+def test_a_power_law_on_the_integers_keeps_its_copula(power):
+    law = stats.zipf(power)
+    result = integrate(
+        expr="b, a == 1, (a > 1) * b", marginals={"a": law, "b": "normal"}, corr=0.8, **QUICK
+    )
+    edge = stats.norm.ppf(law.pmf(1))
+    assert close_to(result, [0, law.pmf(1), 0.8 * stats.norm.pdf(edge)], 2e-3)
+
+
+def test_a_power_law_under_a_copula_is_right_beyond_its_listed_values():
+    law = stats.zipf(1.2)
+    marginals = {"a": law, "b": "normal"}
+    result = integrate(expr="a > 1e7", marginals=marginals, corr=0.5, option=5, **QUICK)
+    assert close_to(result, special.zeta(1.2, 1e7 + 1) / special.zeta(1.2), 1e-4)

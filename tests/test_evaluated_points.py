@@ -88,7 +88,7 @@ def test_named_inputs_are_told_from_values():
     ("damage", "message"),
     [
         (lambda t: t.drop(70), r"replicate 2 lacks 1 row \(lines 66 to 128\)"),
-        (lambda t: t[t.index % 64 != 3], "should have 64 rows"),
+        (lambda t: t[t.index % 64 != 3], "each replicate has 63 rows, but .* a power of two"),
         (lambda t: t.loc[[*t.index, 5]], "line 514 repeats line 7"),
         (lambda t: t.loc[[0, 0, *t.index[2:]]], "line 3 repeats line 2"),
         (lambda t: pd.concat([t, t]), "line 514 repeats line 2"),
@@ -144,3 +144,8 @@ def test_what_needs_the_model_is_refused(table):
     assert "rtol does not apply" in bdis("integrate", "values.csv", "--rtol", 1e-3, status=2).stderr
     assert "no spec" in bdis("integrate", "values.csv", "--save-spec", "a.toml", status=2).stderr
     assert "bdis integrate" in bdis("compare", "values.csv", status=2).stderr
+
+
+def test_no_input_takes_the_name_of_a_unit_coordinate():
+    with pytest.raises(UsageError, match="column of its own called u1"):
+        points(marginals={"u1": "normal"}, unit=True)

@@ -6,9 +6,11 @@ import time
 
 import pytest
 from conftest import codes, write
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from bdis_cli import IntegrandError, integrate
 from bdis_cli.engine.executors import pool
+from bdis_cli.engine.executors.blas import one_blas_thread
 
 RUN = {"s": 1, "option": 5, "m": 6, "replicates": 4, "seed": 1, "workers": 2}
 THROUGH_A_FILE = """
@@ -112,3 +114,16 @@ def estimate_with(executor):
 def test_a_worker_of_multiprocessing_starts_no_processes():
     with multiprocessing.get_context("spawn").Pool(1) as workers:
         assert workers.map(estimate_with, ["auto", "processes"]) == [right_answer(m=7)] * 2
+
+
+def test_blas_stays_on_one_thread_until_the_last_of_two_runs_ends():
+    def counts():
+        return {one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas"}
+
+    first, second = one_blas_thread(), one_blas_thread()
+    with threadpool_limits(2):
+        first.__enter__()
+        with second:
+            first.__exit__(None, None, None)
+            assert counts() == {1}
+        assert counts() == {2}

@@ -264,3 +264,31 @@ def test_a_long_geometric_tail_is_not_taken_for_a_power():
     law = {"distribution": "geom", "params": {"p": 1e-5}, "lower": 2}
     with pytest.raises(UsageError, match="too many values to list"):
         integrate(expr="x1", marginals=[law])
+
+
+def test_a_poisson_binomial_is_one_input():
+    law = stats.poisson_binom([0.1, 0.5, 0.9])
+    assert close_to(integrate(expr="k, k == 3", marginals={"k": law}, **QUICK), [1.5, 0.045], 1e-3)
+
+
+class LikeTorch:
+    support = "real"
+
+    def icdf(self, u):
+        return u
+
+
+@pytest.mark.parametrize(
+    ("law", "message"),
+    [
+        ({"lower": -math.inf, "upper": math.inf}, "needs a finite lower and upper"),
+        ("brownian", "with no marginals"),
+        ("lebesgue", "all inputs together"),
+        ("dirichlet", "a joint law"),
+        (stats.Normal, r"Call it, as in Normal\(\)"),
+        (LikeTorch(), "one-dimensional SciPy law"),
+    ],
+)
+def test_what_is_no_law_of_one_input_is_refused(law, message):
+    with pytest.raises(UsageError, match=message):
+        integrate(expr="a", marginals={"a": law})

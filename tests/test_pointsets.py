@@ -5,8 +5,9 @@ import pytest
 from scipy.stats import kstest, qmc
 
 import bdis_cli
+from bdis_cli import BdisError, integrate
 from bdis_cli.kernels.abi import BITS
-from bdis_cli.sampling.pointsets import POINT_SETS
+from bdis_cli.sampling.pointsets import POINT_SETS, sobol
 from bdis_cli.sampling.pointsets.base import Scramble
 from bdis_cli.sampling.pointsets.sobol import generator_columns
 
@@ -65,3 +66,12 @@ def test_damped_lattices_converge_at_a_high_order():
 def test_monte_carlo_converges_at_rate_one_half():
     report = bdis_cli.rate(expr="sin(x1)", option=5, points="mc", m="4:12", replicates=100, seed=1)
     assert report.rates[0].rate == pytest.approx(0.5, abs=0.05)
+
+
+def test_a_scipy_without_the_direction_numbers_gets_a_message(monkeypatch):
+    monkeypatch.setattr(sobol, "_DIRECTION_NUMBERS", "stats/moved.npz")
+    sobol.generator_columns.cache_clear()
+    run = {"expr": "x1^2", "option": 2, "m": 8, "seed": 1}
+    with pytest.raises(BdisError, match="direction numbers"):
+        integrate(**run)
+    assert integrate(**run, points="lattice").estimate == pytest.approx(1, abs=0.01)

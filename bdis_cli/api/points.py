@@ -56,7 +56,8 @@ def weighted_points(target: Target, keywords: Mapping[str, Any], unit: bool) -> 
         )
     inputs = recipe.build(s)
     measure, notices = inputs.measure, notices + inputs.notices
-    if clash := set(OWN_COLUMNS) & set(inputs.names.labels(s)):
+    units = (f"u{j + 1}" for j in range(s * unit))
+    if clash := {*OWN_COLUMNS, *units} & set(inputs.names.labels(s)):
         raise UsageError(f"points has a column of its own called {min(clash)}. Rename that input.")
     growth = request.source.declared("growth", s, settings.params or {}) if request.source else None
     method = option.method(s, measure, 1 << size.m, growth if isinstance(growth, float) else None)

@@ -39,6 +39,12 @@ def group(sheet: Sheet) -> dict[int, Indices]:
 def check_whole(sheet: Sheet, replicates: dict[int, Indices], inputs: list[Column]) -> None:
     sizes = Counter(len(rows) for rows in replicates.values())
     usual = max(sizes, key=lambda size: (sizes[size], size.bit_count() == 1, size))
+    if len(sizes) == 1 < len(replicates) and usual.bit_count() != 1:
+        raise UsageError(
+            f"{sheet.name}: each replicate has {usual} rows, but those of `bdis points` have a "
+            "power of two. Evaluate the model at those points, and keep every row, with those of "
+            "weight 0."
+        )
     n = 1 << round(np.log2(usual))
     points = np.column_stack([column.numbers for column in (sheet.weight, *inputs)])
     if inputs:

@@ -36,17 +36,22 @@ def read_laws(keys: Table) -> list[Law]:
     """One law, unless a SciPy object stands for several. `keys` has `params` spread into it."""
     keys = dict(keys)
     given = keys.pop("distribution", None)
+    is_bare_range = given is None and bool(keys) and keys.keys() <= {"lower", "upper"}
     bounds = Bounds(
         *(_read(key, keys.pop(key, end), read_bound) for key, end in _UNBOUNDED._asdict().items())
     )
     if not bounds.lower < bounds.upper:
         raise ValueError(f"needs lower below upper, not {bounds.lower:g} and {bounds.upper:g}")
     if given is None:
-        given = _implied_name(keys, bounds)
+        given = "uniform" if is_bare_range else _implied_name(keys)
+    if is_bare_range:
+        _check_finite(bounds, "uniform")
     if isinstance(given, str):
         return [_by_name(textbook.family_name(given), keys, bounds)]
     if hasattr(given, "freeze"):  # a family, such as stats.gamma or an rv_histogram
         return [_of_family(given, _numbers(keys, given.name), bounds)]
+    if isinstance(given, type) and scipy_objects.is_random_variable(given):
+        raise ValueError(f"is the class {given.__name__}. Call it, as in {given.__name__}()")
     if keys:
         raise ValueError(f"is a SciPy object, which has its parameters. Remove {next(iter(keys))}")
     if hasattr(given, "dist"):
@@ -58,10 +63,10 @@ def read_laws(keys: Table) -> list[Law]:
     )
 
 
-def _implied_name(keys: Table, bounds: Bounds) -> str:
+def _implied_name(keys: Table) -> str:
     if keys.keys() & {"value", "values"}:
         return "constant" if "value" in keys else "categorical"
-    return "uniform" if bounds != _UNBOUNDED and not keys else "normal"
+    return "normal"
 
 
 def _by_name(name: str, keys: Table, bounds: Bounds) -> Law:
@@ -84,6 +89,16 @@ def _by_name(name: str, keys: Table, bounds: Bounds) -> Law:
 
     kinds = stats.rv_continuous | stats.rv_discrete
     if not isinstance(family := getattr(stats, name, None), kinds):
+        if name in _OTHER_MEASURES:
+            raise ValueError(
+                f"cannot be {name}, which is for all inputs together. Give --distribution {name}, "
+                "with no marginals"
+            )
+        if "multivariate" in type(family).__module__:
+            raise ValueError(
+                f"cannot be {name}, which is a joint law. Give each input a law of its own, and "
+                "tie them with corr or build the vector inside f"
+            )
         known = [key for key, item in vars(stats).items() if isinstance(item, kinds)]
         hint = suggest(name, dict.fromkeys([*_OTHER_MEASURES, *textbook.NAMES, *known]))
         raise ValueError(f"has the unknown distribution {excerpt(name)}; {hint}")
@@ -234,8 +249,12 @@ def _listed(label: str, levels: Any, masses: Any, bounds: Bounds) -> Steps:
 
 def _label(law: Any) -> str:
     named = dict(zip([*textbook.shapes_of(law.dist), "loc", "scale"], law.args, strict=False))
-    shown = ", ".join(f"{key}={float(x):.6g}" for key, x in (named | law.kwds).items())
+    shown = ", ".join(f"{key}={_shown(x)}" for key, x in (named | law.kwds).items())
     return f"{law.dist.name}({shown})" if shown else str(law.dist.name)
+
+
+def _shown(parameter: Any) -> str:
+    return f"{np.size(parameter)} values" if np.size(parameter) > 1 else f"{np.sum(parameter):.6g}"
 
 
 def _identity_of(bounds: Bounds) -> list[Bounds]:

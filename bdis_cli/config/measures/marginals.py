@@ -3,7 +3,7 @@
 import numbers
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,8 @@ from ...arrays import Floats
 from ...errors import UsageError, excerpt
 from ...limits import MAX_DIMENSION
 from ...names import Input, Names
+from ...problem.laws.base import Marginal
+from ...problem.laws.discrete import PowerSteps
 from ...problem.measures import Marginals
 from ...problem.measures.gaussian import covariance_factor
 from ..settings import values
@@ -53,9 +55,20 @@ class _Copula:
         labels = names.labels(sum(count for _, count in groups))
         corr = own if self.corr is None else correlation_of(self.corr, labels, bool(names.inputs))
         factor = None if corr is None else covariance_factor(corr, self._construction)
-        measure = Marginals(tuple((law.marginal, count) for law, count in groups), factor)
+        measure = Marginals(tuple(_coupled(groups, corr)), factor)
         heavy = {law.marginal.label for law, _ in groups if law.marginal.has_power_tail}
         return Inputs(measure, names, tuple(sorted(heavy)))
+
+
+def _coupled(
+    groups: Sequence[tuple[Law, int]], corr: Floats | None
+) -> Iterator[tuple[Marginal, int]]:
+    """The laws, each in a form that suits its correlations."""
+    start = 0
+    for (law, _), count in groups:
+        is_tied = corr is not None and np.count_nonzero(corr[start : start + count]) > count
+        yield law.for_a_copula() if is_tied and isinstance(law, PowerSteps) else law, count
+        start += count
 
 
 class OneFamilyRecipe:

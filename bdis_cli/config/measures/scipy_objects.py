@@ -54,7 +54,7 @@ class RandomVariable:
 
 
 def is_random_variable(given: Any) -> bool:
-    return hasattr(given, "icdf") and hasattr(given, "support")
+    return hasattr(given, "iccdf") and hasattr(given, "support")
 
 
 def is_multivariate_normal(given: Any) -> bool:
@@ -67,6 +67,8 @@ def variables_of(variable: Any) -> list[RandomVariable]:
 
 def entries_of(frozen: Any) -> list[Any]:
     """A frozen law whose parameters are arrays stands for one law for each of their entries."""
+    if frozen.dist.name == "poisson_binom" and not np.ndim(frozen.support()[1]):
+        return [frozen]  # its one parameter is a list
     try:
         arrays = np.broadcast_arrays(*frozen.args, *frozen.kwds.values())
     except ValueError:

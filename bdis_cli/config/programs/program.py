@@ -17,7 +17,7 @@ from ...problem.arguments import Rows
 from ...wording import counted, some_of
 from ..settings.command_words import Placeholder, Word, named_path, placeholders
 from .printed import Outputs, UnreadableError, read_outputs
-from .supervisor import Ending, Supervisor
+from .supervisor import MOST_PRINTED_BYTES, Ending, Supervisor
 
 _LINES_SHOWN, _LONGEST_LINE, _LONGEST_COMMAND = 10, 200, 1000
 _NOT_THE_USERS = ("/dev/", "/proc/")  # their times change by themselves
@@ -71,6 +71,10 @@ class Program:
                 f"was stopped after {self._timeout:g} s. Raise timeout, or bound the inputs with "
                 "lower and upper"
             )
+            if ending.has_flooded:
+                cause = (
+                    f"was stopped after printing {MOST_PRINTED_BYTES >> 20} MiB. Make it print less"
+                )
             raise IntegrandError(self._report(cause, x, command, ending)) from TimeoutError()
         if ending.status:
             raise ProgramError(self._report(_how_it_failed(ending.status), x, command, ending))

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 import weakref
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,12 +21,14 @@ from .watchdog import MARK
 
 _MOST_OUTPUT_BYTES = 2**22  # the most outputs that bdis takes, at 40 characters each
 _MOST_ERROR_BYTES = 2**12
+MOST_PRINTED_BYTES, _WATCH_SECONDS = 2**30, 0.1  # chosen: far more than a log, far less than a disk
 
 
 class Ending(NamedTuple):
-    status: int | None  # None after a time-out; negative after a signal
+    status: int | None  # None if it was stopped; negative after a signal
     output: str  # the end of each stream
     errors: str
+    has_flooded: bool
 
 
 class Supervisor:
@@ -51,21 +54,35 @@ class Supervisor:
         """Files take its output: a child that it left behind could hold a pipe open for ever."""
         with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
             process, scratch = self._start(command, output, errors)
-            is_late = threading.Event()
-            alarm = threading.Timer(timeout, _time_out, (process, is_late))
+            is_over, is_stopped = threading.Event(), threading.Event()
+
+            def has_flooded() -> bool:
+                sizes = (os.fstat(file.fileno()).st_size for file in (output, errors))
+                return sum(sizes) > MOST_PRINTED_BYTES
+
+            def watch() -> None:
+                deadline = time.monotonic() + timeout
+                while not is_over.wait(min(_WATCH_SECONDS, deadline - time.monotonic())):
+                    if time.monotonic() >= deadline or has_flooded():
+                        is_stopped.set()
+                        _kill(process)
+                        break
+
+            watcher = threading.Thread(target=watch, daemon=True)
             try:
-                alarm.daemon = True
-                alarm.start()
+                watcher.start()
                 status = process.wait()  # with a time-out it would poll
             finally:
-                alarm.cancel()
+                is_over.set()
                 self._end(process)
                 shutil.rmtree(scratch, ignore_errors=True)
+            watcher.join()
             self._check_open()
             return Ending(
-                None if is_late.is_set() else status,
+                None if is_stopped.is_set() else status,
                 _end_of(output, _MOST_OUTPUT_BYTES),
                 _end_of(errors, _MOST_ERROR_BYTES),
+                has_flooded(),
             )
 
     def close(self) -> None:
@@ -120,11 +137,6 @@ def _dismiss(watchdog: subprocess.Popen[bytes], folder: str) -> None:
     shutil.rmtree(folder, ignore_errors=True)
     watchdog.kill()
     watchdog.communicate()
-
-
-def _time_out(process: subprocess.Popen[bytes], is_late: threading.Event) -> None:
-    is_late.set()
-    _kill(process)
 
 
 def _kill(process: subprocess.Popen[bytes]) -> None:

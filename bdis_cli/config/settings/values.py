@@ -32,7 +32,11 @@ def number(value: Any) -> float:
         result = _read_number(value) if isinstance(value, str) else float(value)
     except (TypeError, ValueError, OverflowError):
         comma = isinstance(value, str) and re.fullmatch(r"\s*-?\d+,\d+\s*", value)
-        hint = "; write decimals with a point, and no thousands separator" if comma else ""
+        hint = (
+            ". It takes one value, with a point for decimals and no thousands separator"
+            if comma
+            else ""
+        )
         raise ValueError(f"must be a number, not {excerpt(value)}{hint}") from None
     if not math.isfinite(result):
         raise ValueError(f"must be finite, not {excerpt(value)}")

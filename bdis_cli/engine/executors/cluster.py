@@ -124,8 +124,9 @@ class Cluster:
             return error
         if isinstance(error, self._dask.KilledWorker):
             return IntegrandError(
-                "one block killed every worker that tried it: the integrand crashes there, or "
-                "needs more memory than a worker has."
+                "one block killed every worker that tried it: the integrand crashes there, "
+                "needs more memory than a worker has, or holds the GIL for longer than Dask's "
+                "distributed.scheduler.worker-ttl. For a slow model, raise that setting."
             )
         if isinstance(error, CancelledError | OSError) or self._client.status != "running":
             return self._lost()

@@ -1,5 +1,6 @@
 """Local processes, for integrands that hold the GIL or keep state."""
 
+import contextlib
 import os
 import signal
 import sys
@@ -8,6 +9,7 @@ import time
 from concurrent.futures import BrokenExecutor, Future
 
 import loky
+import psutil
 
 from ...errors import IntegrandError
 from ...kernels import loader
@@ -63,8 +65,11 @@ def _follow_parent(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(_WATCH_SECONDS)
+        # Not by getppid, which never changes on Windows.
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(_WATCH_SECONDS)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

@@ -80,31 +80,47 @@ class PowerSteps:
     """A law such as Zipf's, on the integers from `first` up, whose tail is too long to list.
 
     The draws are the whole parts of a Pareto variable with the same exponent, and a weight makes
-    up the difference between their probabilities and the law's.
+    up the difference between their probabilities and the law's. That holds only for an independent
+    input. So under a copula so many values are `listed` that the weight beyond them is all but 1.
     """
 
     ends = ()
     has_power_tail = True
 
-    def __init__(self, label: str, law: Any, first: float) -> None:
-        self.label, self._law, self._first = label, law, first
+    def __init__(self, label: str, law: Any, first: float, listed: int = 0) -> None:
+        self.label, self._law, self._first, self._listed = label, law, first, listed
         self._log_total = math.log(law.sf(first - 1))
         near, far, further = law.logpmf(first + _MOST_LISTED * np.array([1, 2, 4]))
         self._exponent = float((near - far) / math.log(2) - 1)
         is_a_power = math.isclose(near - far, far - further, rel_tol=_SAME_POWER)
         if not (is_a_power and 0 < self._exponent < _STEEPEST_POWER):
             raise ValueError("has too many values to list. Use a continuous law")
+        self._head, self._log_beyond = None, 0.0
+        if listed:
+            values = np.arange(listed + 1, dtype=float) + first
+            logs = law.logpmf(values) - self._log_total
+            logs[-1] += math.log((listed + 1) / self._exponent)  # the integral of the power tail
+            self._head, self._log_beyond = Steps(label, values, logs), float(logs[-1])
+
+    def for_a_copula(self) -> "PowerSteps":
+        return PowerSteps(self.label, self._law, self._first, _MOST_LISTED)
 
     def transform(self, z: Floats, log_weight: Floats) -> None:
         from scipy.special import log_ndtr
 
-        log_rank = -log_ndtr(-z) / self._exponent
-        rank = np.floor(np.exp(np.minimum(log_rank, _LARGEST_LOG)))
-        log_drawn = np.log(-np.expm1(-self._exponent * np.log1p(1 / rank)))
-        log_drawn -= self._exponent * np.log(rank)
-        z[:] = self._first + rank - 1
+        log_least = math.log1p(self._listed)
+        log_rank = log_least + (self._log_beyond - log_ndtr(-z)) / self._exponent
+        rank = np.floor(np.exp(np.clip(log_rank, 0, _LARGEST_LOG)))
+        log_drawn = np.log(-np.expm1(-self._exponent * np.log1p(1 / rank))) + self._log_beyond
+        log_drawn -= self._exponent * (np.log(rank) - log_least)
+        if self._head:
+            self._head.transform(z, log_weight)
+        is_beyond = z >= self._first + self._listed if self._head else np.ones(z.shape, bool)
+        z[is_beyond], logs = (self._first + rank - 1)[is_beyond], np.zeros(z.shape)
         with np.errstate(all="ignore"):
-            logs = self._law.logpmf(z) - self._log_total - log_drawn
+            logs[is_beyond] = (
+                self._law.logpmf(z[is_beyond]) - self._log_total - log_drawn[is_beyond]
+            )
         log_weight += np.cumsum(np.where(log_rank < _LARGEST_LOG, logs, -np.inf), axis=0)[-1]
 
     def summary(self) -> Summary:

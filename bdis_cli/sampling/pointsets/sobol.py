@@ -7,10 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from ...arrays import Words
+from ...errors import BdisError
 from ...kernels import calls
 from ...kernels.abi import BITS, COLUMNS, PointKernel
 from .base import DIGITS, PointSet, Scramble, combine_columns, random_words
 from .spectra import WALSH
+
+_DIRECTION_NUMBERS = "stats/_sobol_direction_numbers.npz"  # private to SciPy
 
 
 @functools.lru_cache(maxsize=4)
@@ -20,7 +23,12 @@ def generator_columns(s: int) -> Words:
     scipy = importlib.util.find_spec("scipy")
     if scipy is None or scipy.origin is None:
         raise ModuleNotFoundError("bdis needs SciPy")
-    with np.load(Path(scipy.origin).parent / "stats" / "_sobol_direction_numbers.npz") as table:
+    if not (path := Path(scipy.origin).parent / _DIRECTION_NUMBERS).exists():
+        raise BdisError(
+            f"this SciPy has no {path}, from which bdis reads the Sobol' direction numbers. "
+            "Install SciPy 1.17, or give --points lattice with a fixed --option."
+        )
+    with np.load(path) as table:
         polynomials, initial = table["poly"][:s], table["vinit"][:s]
     degrees = np.frexp(polynomials)[1].astype(np.int64) - 1
     lags = np.arange(1, degrees.max() + 1)

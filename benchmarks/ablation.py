@@ -24,6 +24,7 @@ _FAMILIES: dict[str, Sequence[str]] = {
     **dict.fromkeys(["events", *_OF_EVENTS], ("events", "ways to fail")),
     **dict.fromkeys(_OF_PEAKS, ("suite, 65,536", "evidences")),
     **dict.fromkeys(["tails", "influences"], ("statistics", "far tails")),
+    "wider-lattices": ("few inputs",),
     "polynomial": ("smooth models",),
 }
 

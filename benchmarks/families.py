@@ -125,6 +125,15 @@ def _plain_integrals() -> dict[str, Case]:
     }
 
 
+def _few_inputs() -> dict[str, Case]:
+    """Smooth, and at the default size, where a lattice can resolve them."""
+    settings, exact = _plain_integrals()["smooth in 3 inputs"]
+    return {
+        "a ratio": Case({"expr": settings["expr"]}, exact),
+        "waves": Case({"expr": "cos(5 * x1)^2 * sin(4 * x2 + x1)^2"}, 0.25),  # to 1e-15
+    }
+
+
 def _ways_to_fail() -> Iterator[tuple[str, Case]]:
     """Events whose design points are close, or lie beside a saddle, or all round."""
     tail = stats.norm.sf
@@ -162,6 +171,7 @@ def families() -> dict[str, Family]:
         "suite, 65,536": Family(_suite(2**16), 12),
         "growth": Family(_with_laws(growth_held_out.written_last(), budget=2**15), 12),
         "plain integrals and levels": Family(_plain_integrals(), 16),
+        "few inputs": Family(_few_inputs(), 12),
         "smooth models": Family(_with_laws(smooth, budget=2**9), 6),
         "payoffs": Family(_payoffs(), 12),
         "events": Family(_with_laws(rare, below=0, budget=2**12), 16),

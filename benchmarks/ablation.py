@@ -23,7 +23,8 @@ _OF_PEAKS = ("modes", "further-modes", "symmetries", "tempering", "nested-laplac
 _FAMILIES: dict[str, Sequence[str]] = {
     **dict.fromkeys(["events", *_OF_EVENTS], ("events", "ways to fail")),
     **dict.fromkeys(_OF_PEAKS, ("suite, 65,536", "evidences")),
-    **dict.fromkeys(["tails", "influences"], ("statistics", "far tails")),
+    "tails": ("statistics", "far tails"),
+    "influences": ("statistics", "spreads"),
     "wider-lattices": ("few inputs",),
     "polynomial": ("smooth models",),
 }

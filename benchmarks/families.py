@@ -89,6 +89,16 @@ def _statistics(cases: dict[str, laws.Case], budget: int) -> Iterator[tuple[str,
         yield name, Case(case.keywords | {"stats": case.stats, "budget": budget}, truth)
 
 
+def _spreads() -> Iterator[tuple[str, Case]]:
+    variances = {
+        "exp(x1 + x2 / 2)": math.expm1(1.25) * math.exp(1.25),
+        "x1 * x2 + x3^2": 3.0,
+        "x1 + exp(x2) / 5": 1 + math.expm1(1) * math.e / 25,
+    }
+    for expr, variance in variances.items():
+        yield expr, Case({"expr": expr, "stats": "sd", "budget": 2**14}, math.sqrt(variance))
+
+
 def _indices() -> Iterator[tuple[str, Case]]:
     for name, model in sensitivities.MODELS.items():
         settings = {"f": model.f, "marginals": [*model.laws], "stats": "sobol", "budget": 2**12}
@@ -179,6 +189,7 @@ def families() -> dict[str, Family]:
         "evidences": Family(_evidences(), 10),
         "statistics": Family(dict(_statistics(laws.COVERAGE, 2**14)), 16),
         "far tails": Family(dict(_statistics(laws.LOGNORMAL_SUMS, 2**15)), 8),
+        "spreads": Family(dict(_spreads()), 12),
         "indices": Family(dict(_indices()), 8),
     }
 

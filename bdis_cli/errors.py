@@ -14,6 +14,7 @@ _UNDERMINING = (
     "cut_off",
     "few_points",
     "heavy_tail",
+    "shared_noise",
     "skewed",
     "stale",
     "unreachable",
@@ -44,11 +45,18 @@ class Notice:
 
     code: str
     message: str
+    rows: tuple[str, ...] = ()  # that it concerns; none, if it is about the whole run
 
     @property
     def undermines(self) -> bool:
         """Whether it says that the error bar cannot be believed."""
         return self.code in _UNDERMINING
+
+
+class Note(Notice):
+    """One whose cause was looked into, and found harmless."""
+
+    undermines = False
 
 
 class BdisWarning(UserWarning):

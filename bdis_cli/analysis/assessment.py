@@ -86,10 +86,11 @@ class Assessment:
         return self.statistics.beside(means, m) if self.statistics else means
 
     def notices(self) -> list[Notice]:
-        notices = diagnose(self.pooled, self.m, self.reading, self.words)
+        left = self._corrected(self.m)
+        notices = diagnose(self.pooled, self.m, self.reading, self.words, left=left)
         if self.controls:
             notices += disagreements(self._means(self.m), self.controls, self.words.outputs)
-        return notices + (self.statistics.notices(self.m) if self.statistics else [])
+        return self.statistics.notices_beside(notices, self.m) if self.statistics else notices
 
     def distributions(self) -> list[Distribution]:
         labels = {label.name: label for label in self.heading.labels}
@@ -102,16 +103,21 @@ class Assessment:
     def history(self, sizes: range, other_evaluations: int) -> tuple[Row, ...]:
         """With the polynomial as finally fitted: a history is not worth a fit at each size."""
         final = self.polynomial and self.polynomial(self.m)
-        frozen = replace(self, polynomial=lambda _: final) if self.polynomial else self
+        frozen = replace(
+            self, polynomial=lambda _: final, reading=self.reading._replace(audit=None)
+        )
         rows = (row for m in sizes for row in frozen.rows(m, other_evaluations, "ok"))
         return tuple(replace(row, replicate_estimates=()) for row in rows)
 
     def _means(self, m: int) -> Estimate:
+        return estimate(self._corrected(m), m, self.reading)
+
+    def _corrected(self, m: int) -> Pooled:
         pooled, offset = self.pooled, self.reading.offset
         if self.polynomial and (correction := self.polynomial(m)):
             pooled = pooled.less(correction)
         if self.controls:
             known = {k: c - (0 if offset is None else offset[k]) for k, c in self.controls.items()}
-            if correction := controlled(pooled, m, known):
+            if correction := controlled(pooled, m, known, self.reading.audit):
                 pooled = pooled.less(correction)
-        return estimate(pooled, m, self.reading)
+        return pooled

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from ..arrays import Floats
+from ..engine.audit import Audit
 from ..errors import Notice
 from .estimates import Estimate
 from .pooled import Correction, Pooled, in_true_units
@@ -20,7 +21,9 @@ _AGREES = 8.0  # standard errors; fitted
 _DISAGREES = 3.0  # half-widths of a control's interval
 
 
-def controlled(pooled: Pooled, m: int, known: Mapping[int, float]) -> Correction | None:
+def controlled(
+    pooled: Pooled, m: int, known: Mapping[int, float], audit: Audit | None
+) -> Correction | None:
     """`known` has the means of the controls' terms, by output."""
     rows, outputs, count = list(known), len(pooled.varies), pooled.count
     if count < _FEWEST_REPLICATES or not m:
@@ -43,7 +46,13 @@ def controlled(pooled: Pooled, m: int, known: Mapping[int, float]) -> Correction
         slopes = np.linalg.lstsq(causes / lengths, effects, rcond=_RANK)[0] / lengths[:, None]
         slopes[:, rows] = 0
         errors[r] = slopes.T @ misses[r]
-    return Correction(in_true_units(errors, exponent[:, None]), np.ones(outputs), np.zeros(outputs))
+    found = Correction(
+        in_true_units(errors, exponent[:, None]), np.ones(outputs), np.zeros(outputs)
+    )
+    if audit is None:
+        return found
+    gaps = in_true_units(audit.terms[rows], -exponent[rows, None]) - means[:, None] * audit.damping
+    return found._replace(at_auditors=in_true_units(slopes.T @ gaps, exponent[:, None]))
 
 
 def disagreements(

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Mask, block_size
+from ..engine.audit import Audit
 from ..engine.executors.base import Dispatcher, Task
 from ..engine.executors.blas import one_blas_thread
 from ..engine.tally import Tally
@@ -70,7 +71,7 @@ class CrossFit:
         self._probed = self._points.basis.variables(y), np.hstack(pool.in_order(tasks))
         return int(y.shape[1])
 
-    def correction(self, nets: Sequence[Tally], m: int) -> Correction | None:
+    def correction(self, nets: Sequence[Tally], audit: Audit | None, m: int) -> Correction | None:
         """What the polynomials take off a run that ends at 2^m points; None if no fit pays."""
         heads = np.array([net.head[:, : 1 << m] for net in nets if net.head is not None])
         if len(heads) < max(len(nets), 2) or not np.isfinite(heads).all():
@@ -79,6 +80,7 @@ class CrossFit:
         errors, doubt = np.zeros((count, outputs, m + 1)), np.zeros(outputs)
         residuals, is_used = heads.copy(), np.zeros(outputs, bool)
         tested = reach(count << m) - reach(count * size)
+        at_auditors = np.zeros((outputs, len(audit.widths) if audit else 1))
         with one_blas_thread(), np.errstate(all="ignore"):
             for k, folds in enumerate(self._folds(heads)):
                 estimates = np.ldexp(
@@ -97,9 +99,12 @@ class CrossFit:
                         residuals[r, k] -= self._head(fold, r, size)
                 if is_used[k]:
                     doubt[k] = max(doubt[k], self._surprise(folds, k) / (count << m))
+                    at_auditors[k] = self._nearest(folds, audit, k) if audit else 0.0
         if not is_used.any() or not np.isfinite(errors).all():
             return None
-        return Correction(errors, np.where(is_used, _SHARED_FITS, 1.0), doubt, residuals)
+        return Correction(
+            errors, np.where(is_used, _SHARED_FITS, 1.0), doubt, residuals, at_auditors
+        )
 
     def _as_nets_see_it(self, fold: _Fold, nets: Sequence[Tally], k: int, others: Mask) -> _Fold:
         """A net integrates most of a residual that is additive, as in the inputs left out of a fit.
@@ -120,6 +125,14 @@ class CrossFit:
         t, terms = self._probed
         misses = [np.abs(terms[output] - fold.unit * fold.expansion(t)) for fold in folds if fold]
         return float(np.nan_to_num(np.min(misses, axis=0), posinf=0).max())
+
+    def _nearest(self, folds: list[_Fold | None], audit: Audit, output: int) -> Floats:
+        """At each auditor, what is taken off its term by the fold that comes nearest to it."""
+        t, fitted = self._points.basis.variables(audit.y), [*filter(None, folds)]
+        values = np.array([fold.unit * fold.expansion(t) for fold in fitted]) * audit.damping
+        best = np.nan_to_num(np.abs(values - audit.terms[output]), nan=np.inf).argmin(axis=0)
+        means = np.array([fold.mean for fold in fitted])[best] * audit.damping
+        return np.asarray(values[best, np.arange(len(best))] - means)
 
     def _folds(self, heads: Floats) -> list[list[_Fold | None]]:
         """Each output's folds, from the replicates' (count, outputs, size) first terms."""

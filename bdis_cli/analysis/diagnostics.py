@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Mask
-from ..errors import Notice
+from ..errors import Note, Notice
 from ..wording import some_of
-from .estimates import Reading, tail_weight
+from .estimates import Reading, audited, tail_weight
 from .pooled import Pooled
 
+MOST_NAMED = 12  # chosen: rows in a message
 _NO_VARIANCE = 0.5  # a Pareto tail of this shape or more has none
 _NO_SKEWNESS = 1 / 3  # and from this one it has no third moment
 _ROUNDING = 1e-13  # of the mean: the least size that a deviation is compared with
@@ -24,7 +25,9 @@ _LONG_WEIGHTS = 0.6  # the Pareto shape from which the weights of a log integral
 _SAMPLING_NOISE = 0.05  # of a fitted shape
 _AT_THE_VERY_TOP = 0.7  # times _NO_VARIANCE: the shape that the largest eighth of a tail must show
 _FEW_POINTS, _MOST_OF_THE_SUM = 5, 0.5
-_FEWEST_TO_JUDGE = 256  # points
+_FEWEST_TO_JUDGE, _FEWEST_FOR_ONE_TO_STAND_OUT = 256, 32  # points
+_TAKEN_OFF = 0.05  # the largest residual, over the largest deviation
+_AUDITORS_FOR_A_CONSTANT = 32
 _POINTS_PER_EXCESS, _FEWEST_EXCESSES, _MOST_EXCESSES = 50, 16, 256
 _NOTICEABLE = 1e-3  # of the mean deviation
 _MUCH_UNSEEN = 0.25  # of the integral of |f|
@@ -37,45 +40,79 @@ class Wording(NamedTuple):
     remedy: str  # what would help the method to find the mass
 
     def subject(self, chosen: Mask) -> str:
-        names = [self.outputs[int(k)] for k in np.flatnonzero(chosen)]
-        return "the integrand" if len(self.outputs) == 1 else some_of(names)
+        return (
+            "the integrand" if len(self.outputs) == 1 else some_of([*self.rows(chosen)], MOST_NAMED)
+        )
+
+    def rows(self, chosen: Mask) -> tuple[str, ...]:
+        return tuple(self.outputs[int(k)] for k in np.flatnonzero(chosen))
+
+
+class _Doubt(NamedTuple):
+    code: str
+    chosen: Mask  # by output
+    message: str  # with {rows} for their names
+    kind: type[Notice] = Notice
 
 
 def diagnose(
-    pooled: Pooled, m: int, reading: Reading, words: Wording, heavy_from: float = _NO_VARIANCE
+    pooled: Pooled,
+    m: int,
+    reading: Reading,
+    words: Wording,
+    heavy_from: float = _NO_VARIANCE,
+    left: Pooled | None = None,
 ) -> list[Notice]:
-    """`heavy_from` is the least Pareto shape that is warned of."""
+    """`heavy_from` is the least Pareto shape that is warned of. Control variates leave `left`."""
     is_silent = (pooled.nonzero == 0) | ~(pooled.varies | reading.is_reweighted)
+    left = left or pooled
     with np.errstate(all="ignore"):
-        return [
+        # Large terms do no harm once a polynomial has taken them off.
+        is_judged = ~is_silent & (left.falling[:, 0] >= _TAKEN_OFF * pooled.falling[:, 0])
+        doubts = [
             *_all_equal(pooled, is_silent, reading, words),
-            *_large_terms(pooled, ~is_silent, reading, words, heavy_from),
+            *_large_terms(pooled, is_judged, reading, words, heavy_from),
             *_out_of_reach(pooled, m, reading, words),
-            *_weights(pooled, m),
+            *_unseen(left, m, ~is_silent, reading, words),
         ]
+    notices = []
+    for code, chosen, message, kind in doubts:
+        concerned = reading.estimand.depending_on(chosen)
+        text = message.replace("{rows}", words.subject(concerned), 1)
+        notices.append(kind(code, text, words.rows(concerned)))
+    return [*notices, *_weights(pooled, m)]
 
 
-def _all_equal(pooled: Pooled, chosen: Mask, reading: Reading, words: Wording) -> Iterator[Notice]:
+def _all_equal(pooled: Pooled, chosen: Mask, reading: Reading, words: Wording) -> Iterator[_Doubt]:
+    opening, audit = f"{pooled.points} points gave {{rows}} one and the same value", reading.audit
+    if audit and len(audit.widths) >= _AUDITORS_FOR_A_CONSTANT and not chosen.all():
+        is_constant = chosen & ~(audit.varies & audit.signs.any(axis=1))
+        if is_constant.any() and not reading.is_a_probability:
+            message = f"{opening}, as did some far out in the tails. It is taken for a constant."
+            yield _Doubt("all_zero", is_constant, message, Note)
+            chosen = chosen & ~is_constant
     if chosen.any():
         underflow = "" if reading.estimand.takes_logs else "; if it underflows, use --log"
-        yield Notice(
+        yield _Doubt(
             "all_zero",
-            f"{pooled.points} points gave {words.subject(chosen)} one and the same value, so their "
-            "spread says nothing. Unless it is a constant, it differs only in a rare event. "
-            f"{words.remedy} You can also aim at the event with --shift{underflow}.",
+            chosen,
+            f"{opening}, so their spread says nothing. Unless it is a constant, it differs only in "
+            f"a rare event. {words.remedy} You can also aim at the event with --shift{underflow}.",
         )
 
 
 def _large_terms(
     pooled: Pooled, judged: Mask, reading: Reading, words: Wording, heavy_from: float
-) -> Iterator[Notice]:
-    few = pooled.falling[:, :_FEW_POINTS].sum(axis=1) > _MOST_OF_THE_SUM * pooled.absolute
-    if (few := few & judged & (pooled.points >= _FEWEST_TO_JUDGE)).any():
-        yield Notice(
+) -> Iterator[_Doubt]:
+    count = min(max(pooled.points * _FEW_POINTS // _FEWEST_TO_JUDGE, 1), _FEW_POINTS)
+    few = pooled.falling[:, :count].sum(axis=1) > _MOST_OF_THE_SUM * pooled.absolute
+    if (few := few & judged & (pooled.points >= _FEWEST_FOR_ONE_TO_STAND_OUT)).any():
+        yield _Doubt(
             "few_points",
-            f"{_FEW_POINTS} of {pooled.points} points carry most of the sum of "
-            f"{words.subject(few)}: the integral may diverge, or its mass was barely hit. Distrust "
-            f"the error bar. {words.remedy}",
+            few,
+            f"{count} of {pooled.points} points {'carry' if count > 1 else 'carries'} most of the "
+            "sum of {rows}: the integral may diverge, or its mass was barely hit. Distrust the "
+            f"error bar. {words.remedy}",
         )
     shapes = np.where(judged & ~few, _hill_shapes(pooled), 0)
     long_tails = np.zeros(len(shapes))
@@ -94,15 +131,17 @@ def _large_terms(
     if (heavy := shapes >= heavy_from).any():
         diverges = shapes.max() >= _NEARLY_NO_MEAN
         verdict = "the integral may diverge" if diverges else "the error bar may be too small"
-        yield Notice(
+        yield _Doubt(
             "heavy_tail",
-            f"The largest weighted values of {words.subject(heavy)} have a Pareto tail of shape "
+            heavy,
+            "The largest weighted values of {rows} have a Pareto tail of shape "
             f"{shapes.max():.2f}: the variance is probably infinite, and {verdict}. {words.remedy}",
         )
     if (skewed := (long_tails >= _NO_SKEWNESS) & ~heavy).any() and not reading.is_guarded:
-        yield Notice(
+        yield _Doubt(
             "skewed",
-            f"Rare large values of {words.subject(skewed)} skew the replicates, so Student's "
+            skewed,
+            "Rare large values of {rows} skew the replicates, so Student's "
             "interval misses more often than it says. Use --option auto, or --interval guarded.",
         )
 
@@ -123,13 +162,14 @@ def _hill_shapes(pooled: Pooled) -> Floats:
     return np.where(is_real & np.isfinite(shapes := hill(counts * 1.0)), shapes, 0.0)
 
 
-def _out_of_reach(pooled: Pooled, m: int, reading: Reading, words: Wording) -> Iterator[Notice]:
+def _out_of_reach(pooled: Pooled, m: int, reading: Reading, words: Wording) -> Iterator[_Doubt]:
     rounding = np.abs(pooled.means(m)[:, :-1].mean(axis=0)) * _ROUNDING
     sizes = np.maximum(pooled.mean_deviation, rounding)
     if (cut := (pooled.deepest > _NOTICEABLE * sizes) & pooled.varies).any():
-        yield Notice(
+        yield _Doubt(
             "cut_off",
-            f"The weighted values of {words.subject(cut)} are still large where weights underflow, "
+            cut,
+            "The weighted values of {rows} are still large where weights underflow, "
             "so the sum is cut off there and the integral may diverge. Do not trust the estimate. "
             "If the integral is finite, return the integrand's logarithm and use --log.",
         )
@@ -148,13 +188,25 @@ def _out_of_reach(pooled: Pooled, m: int, reading: Reading, words: Wording) -> I
                     else f"make log {name} the input, and use --log"
                 )
             )
-            message = f"Towards {name} = {found.end:g}, {words.subject(chosen)} grows {verdict}."
-            yield Notice("unreachable", message)
+            message = f"Towards {name} = {found.end:g}, {{rows}} grows {verdict}."
+            yield _Doubt("unreachable", chosen, message)
+
+
+def _unseen(
+    pooled: Pooled, m: int, judged: Mask, reading: Reading, words: Wording
+) -> Iterator[_Doubt]:
+    sizes = np.abs(pooled.means(m)[:, :-1].mean(axis=0)) + pooled.mean_deviation
     if reading.unseen_share(pooled.count << m) >= _MUCH_UNSEEN:
-        yield Notice(
+        chosen, witness = np.ones(len(judged), bool), "The pilot saw signs of"
+    else:
+        chosen = judged & (audited(pooled, m, reading) > _MUCH_UNSEEN * sizes)
+        witness = "Wider points found"
+    if chosen.any():
+        yield _Doubt(
             "unseen_mass",
-            "The pilot saw signs of mass that these points may not reach: a further region, or a "
-            f"far tail. The estimate may be far too small. {words.remedy}",
+            chosen,
+            f"{witness} mass of {{rows}} that the run's points may not reach: a further region, or "
+            f"a far tail. The estimate may be far off. {words.remedy}",
         )
 
 

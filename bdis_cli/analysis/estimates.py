@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Mask
+from ..engine.audit import Audit
 from ..engine.ends import Unreached
 from ..problem.estimands.base import Estimand, Means
 from ..problem.integrand import Integrand
 from ..schemes.method import Rule
+from .audit import unseen_by_the_run
 from .pooled import Pooled, in_true_units, mass_of, overflow
 from .student import t_multiplier
 
@@ -56,6 +58,9 @@ class Reading(NamedTuple):
     is_guarded: bool = False  # the interval allows for skewed replicates
     is_reweighted: bool = False  # the weights differ widely, so even a constant f has a spread
     unseen_share: Callable[[int], float] = lambda points: 0.0
+    audit: Audit | None = None
+    rounding: float = 0.0  # relative, of f's own values
+    is_a_probability: bool = False
 
     @classmethod
     def of(cls, rule: Rule, integrand: Integrand, confidence: float) -> "Reading":
@@ -68,15 +73,29 @@ class Reading(NamedTuple):
             is_guarded=method.interval == "guarded",
             is_reweighted=rule.reweights,
             unseen_share=method.unseen_share,
+            rounding=integrand.rounding,
+            is_a_probability=integrand.is_an_event
+            and integrand.estimand.is_linear
+            and not (rule.measure.is_flat or rule.measure.log_mass),
         )
 
 
 def estimate(pooled: Pooled, m: int, reading: Reading) -> Estimate:
     with np.errstate(all="ignore"):
         means, shared = pooled.means(m)[:, :-1], _shared_error(pooled, m, reading)
+        shared = np.maximum(shared, audited(pooled, m, reading))
         unseen = unseen_error(pooled.mean_deviation, pooled.count << m, reading)
         widening = pooled.widening * for_rare_terms(pooled, reading)
         return interval(Means(means, shared, pooled.exponent[:-1]), widening, unseen, reading)
+
+
+def audited(pooled: Pooled, m: int, reading: Reading) -> Floats:
+    """(outputs,): the mass that an audit shows the run to miss, where that matters."""
+    audit = reading.audit
+    if audit is None or pooled.count < 2 or 1 << m < audit.cost:
+        return np.zeros(len(pooled.varies))
+    with np.errstate(all="ignore"):
+        return unseen_by_the_run(audit, pooled, m, _rounding(pooled, m, reading))
 
 
 def interval(
@@ -116,6 +135,8 @@ def interval(
         is_coarse = (is_log | (reading.offset is not None) & (stderr > 0)) & np.isfinite(centre)
         coarse = np.where(is_coarse, np.abs(centre) * (_ROUNDING / 2), 0.0)
         error, low, high = np.maximum(error, coarse * ~is_log), low - coarse, high + coarse
+    if reading.is_a_probability:
+        low, high = np.clip(low, 0, 1), np.clip(high, 0, 1)
     return Estimate(centre, error, low, high, shown[4:], is_log)
 
 
@@ -146,12 +167,25 @@ def unseen_error(mean_deviation: Floats, points: int, reading: Reading) -> Float
     return error
 
 
+def _rounding(pooled: Pooled, m: int, reading: Reading) -> Floats:
+    """Where every value is the same, there is none."""
+    centres, offset = (
+        np.abs(in_true_units(level, -pooled.exponent[:-1]))
+        for level in (
+            reading.centres,
+            0 * reading.centres if reading.offset is None else reading.offset,
+        )
+    )
+    sizes = pooled.mean_deviation + centres * pooled.mean_weight(m)
+    of_f = reading.rounding * (sizes + offset)
+    if reading.estimand.takes_logs:  # a large logarithm has fewer digits after its point
+        of_f *= 1 + np.abs(pooled.exponent[:-1]) * math.log(2)
+    return np.where(pooled.mean_deviation > 0, SHARED_ROUNDING * sizes + of_f, 0.0)
+
+
 def _shared_error(pooled: Pooled, m: int, reading: Reading) -> Floats:
     """What the replicates' spread cannot show, because they all have it."""
-    # Rounding. Where every value is the same, there is none.
-    centres = np.abs(in_true_units(reading.centres, -pooled.exponent[:-1])) * pooled.mean_weight(m)
-    deviation = pooled.mean_deviation
-    error = SHARED_ROUNDING * np.where(deviation > 0, deviation + centres, 0.0)
+    error, deviation = _rounding(pooled, m, reading), pooled.mean_deviation
     # An unweighted step function puts the same count of points on each side in most replicates,
     # and that count can be off by one.
     if pooled.is_unweighted and not reading.is_reweighted:

@@ -10,6 +10,7 @@ from ..engine.tally import Tally
 from ..errors import Notice
 from ..problem.estimands.indices import SobolIndices
 from ..problem.estimands.mean import Mean
+from ..results.records import Label
 from ..wording import counted, some_of
 from .assessment import Assessment, Heading
 from .diagnostics import Wording, diagnose
@@ -39,12 +40,17 @@ def assess_indices(
     reading = Reading(
         _with_unseen_terms(estimand, parts), confidence, np.zeros(rows), is_guarded=True
     )
-    words, warnings = Wording(outputs, [], _REMEDY), _warnings(squares, m, reading, outputs)
+    words, warnings = (
+        Wording(outputs, [], _REMEDY),
+        _warnings(squares, m, reading, outputs, heading.labels),
+    )
     is_share = estimand.is_share.ravel()
     return _OfIndices(heading, words, parts, m, reading, is_share=is_share, warnings=warnings)
 
 
-def _warnings(squares: Pooled, m: int, reading: Reading, outputs: Sequence[str]) -> list[Notice]:
+def _warnings(
+    squares: Pooled, m: int, reading: Reading, outputs: Sequence[str], labels: Sequence[Label]
+) -> list[Notice]:
     """From f itself: what a polynomial leaves of it is peaked even where f is tame."""
     words = Wording([*(f"{name} squared" for name in outputs), ""], [], _REMEDY)
     plain = reading._replace(estimand=Mean(), centres=np.zeros(len(outputs)))
@@ -56,7 +62,14 @@ def _warnings(squares: Pooled, m: int, reading: Reading, outputs: Sequence[str])
         f"{squares.points} points gave {constants} one and the same value, so there is no variance "
         "to share among the inputs. If it differs in a rare event, raise --budget."
     )
-    return [replace(one, message=message) if one.code == "all_zero" else one for one in found]
+    found = [replace(one, message=message) if one.code == "all_zero" else one for one in found]
+    # Each output has as many rows, side by side.
+    each = len(labels) // len(outputs)
+    places = {name: labels[k * each : (k + 1) * each] for k, name in enumerate(words.outputs)}
+    return [
+        replace(one, rows=tuple(label.name for name in one.rows for label in places[name]))
+        for one in found
+    ]
 
 
 def _with_unseen_terms(estimand: SobolIndices, pooled: Pooled) -> SobolIndices:

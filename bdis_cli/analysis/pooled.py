@@ -26,6 +26,7 @@ class Correction(NamedTuple):
     widening: Floats  # (outputs,), on the spread
     doubt: Floats  # (outputs,), a bound on the error of the control's own mean
     residuals: Floats | None = None  # (replicates, outputs, n), the first terms that are left
+    at_auditors: Floats | float = 0.0  # (outputs, k): what it takes off an audit's terms
 
 
 class Pooled:
@@ -55,6 +56,8 @@ class Pooled:
         self.dropped = sum(net.dropped for net in nets)
         self.dropped_weight = max(net.dropped_weight for net in nets)
         self.widening: Floats | float = 1.0
+        self.at_auditors: Floats | float = 0.0  # what control variates take off an audit's terms
+        self.knows_its_largest = True  # of the terms that control variates leave
 
     def less(self, correction: Correction) -> "Pooled":
         """A copy with a control variate taken off. Warnings are still read from the original."""
@@ -63,6 +66,10 @@ class Pooled:
         left.prefixes[:, :-1] -= in_true_units(correction.errors, exponent[:, None])
         left.mean_doubt = self.mean_doubt + in_true_units(correction.doubt, exponent)
         left.widening = self.widening * correction.widening
+        left.at_auditors = self.at_auditors + in_true_units(
+            np.asarray(correction.at_auditors), exponent[:, None]
+        )
+        left.knows_its_largest = correction.residuals is not None
         if (residuals := correction.residuals) is not None:
             sizes = np.abs(residuals - np.median(residuals, axis=(0, 2), keepdims=True))
             left.falling = -np.sort(-in_true_units(np.hstack(list(sizes)), exponent[:, None]))

@@ -46,6 +46,7 @@ class Reuse:
     def __init__(
         self, points: FixedPoints, tuned: Assessment, statistics: Sequence[Statistic]
     ) -> None:
+        tuned = replace(tuned, reading=tuned.reading._replace(audit=None))  # that was of another f
         self._points, self._tuned, self._statistics = points, tuned, statistics
         method, pooled, count = points.rule.method, tuned.pooled, points.size.points
         with np.errstate(all="ignore"):
@@ -91,7 +92,7 @@ class Reuse:
             is_usual = (top[:, 0] <= self._peaks * usual) & (usual > _FLAT * level)
             if not (self._may_be_quick and all(is_usual)):
                 return self._anew(integrand, found, np.log(missed) + exponent * _LOG_2, faults)
-            floor = SHARED_ROUNDING * (usual + level)
+            floor = (SHARED_ROUNDING + reading.rounding) * (usual + level)
             if self._may_miscount:  # a step's largest terms tie
                 is_step = np.count_nonzero(own == top, axis=1) > 1
                 floor = np.maximum(floor, is_step * top[:, 0] * (MISCOUNT / count))

@@ -23,7 +23,7 @@ _DRAWN = np.append(10 ** (np.arange(-96, -8) / 8), np.arange(10, 51) / 100)  # t
 _WITHIN = math.sqrt(3) * np.arange(-7, 8, 2) / 8  # a cluster is drawn as uniform, with its own sd
 # Derived: a tail is fitted to half of the terms that are kept, and to at most a fifth of all.
 _KEPT_FOR_THE_FIT, _FEWEST_KEPT = 2 / 5, 18
-_OWN_WARNINGS = ("few_points", "heavy_tail", "cut_off")  # the others are the means' too
+OWN_WARNINGS = ("few_points", "heavy_tail", "cut_off")  # the others are the means' too
 
 
 class PooledSample(Sample):
@@ -59,6 +59,8 @@ class PooledSample(Sample):
             centres=np.zeros(1),
             offset=None,
             unreached=None,
+            audit=None,
+            is_a_probability=False,
             is_guarded=True,
             is_reweighted=reading.is_reweighted or log_mass is None,
         )
@@ -84,7 +86,7 @@ class PooledSample(Sample):
         def doubts(row: str) -> list[Notice]:
             words = Wording([row, ""], [], self.remedy)  # with two outputs, a warning names it
             notices = diagnose(pooled, self._m, self._reading, words)
-            return [notice for notice in notices if notice.code in _OWN_WARNINGS]
+            return [notice for notice in notices if notice.code in OWN_WARNINGS]
 
         ends = low - self.multiplier * wider, high + self.multiplier * wider
         return Figure(value, stderr + wider, *ends, found.replicates[:, 0], doubts).scaled(

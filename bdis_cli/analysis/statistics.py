@@ -11,8 +11,9 @@ from ..errors import Notice
 from ..problem.estimands.statistics.base import Figure, Statistic
 from ..results.records import Distribution, Label
 from ..wording import some_of
+from .diagnostics import MOST_NAMED
 from .estimates import Estimate, Reading
-from .samples import PooledSample
+from .samples import OWN_WARNINGS, PooledSample
 
 _MOST_JUDGED_APART = 3  # rows whose warnings of one code are each spelled out
 
@@ -37,13 +38,22 @@ class Statistics:
         value, stderr, low, high, replicates, is_log = map(np.array, zip(*columns, strict=True))
         return Estimate(value, stderr, low, high, replicates.T, is_log)
 
-    def notices(self, m: int) -> list[Notice]:
+    def notices_beside(self, of_the_means: Sequence[Notice], m: int) -> list[Notice]:
+        """Those of the means, some of which concern their statistics too, and then its own."""
         by_code: dict[str, list[tuple[str, Notice]]] = {}
         for output, figures in self._figures(m).items():
             for statistic, figure in zip(self.wanted, figures, strict=True):
                 for notice in figure.doubts(row := f"{output}.{statistic.name}"):
                     by_code.setdefault(notice.code, []).append((row, notice))
-        return [notice for found in by_code.values() for notice in _briefly(found)]
+        own = (notice for found in by_code.values() for notice in _briefly(found))
+        return [*(self._widened(notice, m) for notice in of_the_means), *own]
+
+    def _widened(self, notice: Notice, m: int) -> Notice:
+        if notice.code in OWN_WARNINGS:
+            return notice
+        outputs = [row for row in notice.rows if row in self._figures(m)]
+        more = (f"{output}.{item.name}" for output in outputs for item in self.wanted)
+        return replace(notice, rows=(*notice.rows, *more))
 
     def distributions(self, labels: Mapping[str, Label], m: int) -> list[Distribution]:
         return [
@@ -82,5 +92,6 @@ class Statistics:
 def _briefly(found: list[tuple[str, Notice]]) -> list[Notice]:
     if len(found) <= _MOST_JUDGED_APART:
         return [notice for _, notice in found]
-    (_, first), others = found[0], some_of([row for row, _ in found[1:]])
-    return [replace(first, message=f"{first.message} The same goes for {others}.")]
+    first, rows = found[0][1], [row for row, _ in found]
+    message = f"{first.message} The same goes for {some_of(rows[1:], MOST_NAMED)}."
+    return [Notice(first.code, message, tuple(rows))]

@@ -68,7 +68,7 @@ def run_study(request: Request, command: str, progress: Progress | None) -> Repo
     with request.running():
         job = open_job(request, DEFAULT_OPTIONS)
         count = job.settings.replicates or DEFAULT_REPLICATES
-        span, notices = _sizes(job, count, command)
+        span, notices = job.sized(lambda job: _sizes(job, count, command))
         job.check_memory(count)
         ladder = Ladder(job, count, span)
         if job.settings.dry_run:

@@ -33,7 +33,7 @@ from ..tuning.for_indices import fit_surrogate, rule_of_pairs
 from .integration import Integration, conclude, index_suffixes
 from .job import Job
 from .journal import Journal
-from .sizing import fit, requested_span, shrunk_notice
+from .sizing import SmallBudgetError, fit, requested_span, shrunk_notice
 from .stops import (
     DEFAULT_SIZE,
     FEWEST_REPLICATES_TO_JUDGE,
@@ -130,9 +130,9 @@ def _start(job: Job, spent: int) -> tuple[AtASize, int, list[Notice]]:
     else:
         pairs = int(room - min(_FIT_SHARE * room, _LARGEST_FIT)) // cost
         if pairs < (least := settings.replicates or FEWEST_REPLICATES_TO_JUDGE):
-            raise UsageError(
+            raise SmallBudgetError(
                 f"the budget is too small for Sobol' indices: they need at least {least} "
-                f"replicates of s + 2 = {cost} evaluations, and a pilot. Raise --budget."
+                f"replicates of s + 2 = {cost} evaluations, and a pilot."
             )
         size = fit(pairs, settings.replicates)
         notices += [shrunk_notice(size.m)] * bool(span)

@@ -44,9 +44,9 @@ def integrate(
             if job.settings.stats and read_statistics(job.settings).indices:
                 from .indices import WithIndices  # most runs never need it
 
-                integration: Integration | WithIndices = WithIndices(job)
+                integration: Integration | WithIndices = job.sized(WithIndices)
             else:
-                integration = Integration(job)
+                integration = job.sized(Integration)
             if job.settings.dry_run:
                 most = budget_of(job.settings) if has_tolerance(job.settings) else None
                 return job.plan("integrate", integration.first_evaluations, most)

@@ -200,7 +200,9 @@ def _tuned(request: Request, progress: Progress | None) -> _Tuning:
     with request.running():
         job = open_one(request)
         option, notices = _on_fixed_points(job)
-        integration = Integration(_within_a_call(replace(job, options=(option,))))
+        integration = replace(job, options=(option,)).sized(
+            lambda job: Integration(_within_a_call(job))
+        )
         journal, outcome = Journal(job), Outcome(notices=notices)
         size = integration.run(journal, progress, outcome)
     result = Result.of(outcome.report("integrate", job, journal, size._asdict()))

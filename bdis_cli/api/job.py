@@ -1,12 +1,14 @@
 """A request once it is checked: its problems, probed, and its options."""
 
+import bisect
 import functools
 import logging
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar
 
 from ..config.methods.options import Option, read_options
 from ..config.request import Request
@@ -19,14 +21,17 @@ from ..problem.estimands.statistics.base import Statistic
 from ..problem.probe import time_per_point
 from ..results.records import Label
 from ..results.reports import InputSummary, Plan
+from ..storage.checkpoint import Checkpoint
 from ..storage.plain import plain
 from ..tuning.auto import NAMES
 from ..wording import duration
 from .keywords import in_callers_words, notices_in_callers_words
 from .labels import split_exact, with_statistics
 from .problems import Problem, open_problems, open_strip
-from .sizing import spare_evaluations
+from .sizing import SmallBudgetError, spare_evaluations
 
+Sized = TypeVar("Sized")
+_LARGEST_LEAST_BUDGET = 2**32  # beyond what the limits on s, replicates and sweeps can need
 DEFAULT_CONFIDENCE = 0.95
 _LONG_RUN_SECONDS = 600
 _LONGEST_SETTING = 10_000  # characters; a large matrix is not repeated in every result
@@ -59,6 +64,24 @@ class Job:
                 notices += problem.inputs.notices
             notices += problem.probed.notices
         return notices
+
+    def sized(self, plan: "Callable[[Job], Sized]") -> Sized:
+        """plan(self). If the budget is too small for that, the error names the least one."""
+        try:
+            return plan(self)
+        except SmallBudgetError as error:
+            budgets = range(self.settings.budget or 0, _LARGEST_LEAST_BUDGET)
+            least = budgets.start + bisect.bisect(budgets, 0, key=lambda b: self._allows(plan, b))
+            least *= len(self.problems[0].members) or 1
+            raise UsageError(f"{error} Raise --budget to at least {least}.") from None
+
+    def _allows(self, plan: "Callable[[Job], object]", budget: int) -> bool:
+        settings = replace(self.settings, budget=budget)
+        try:
+            plan(replace(self, request=replace(self.request, settings=settings)))
+        except SmallBudgetError:
+            return False
+        return True
 
     def usable(self, budget: int) -> int:
         """What the checks leave of a budget."""
@@ -135,6 +158,9 @@ class Job:
 
 def open_job(request: Request, default_options: tuple[str, ...], as_a_strip: bool = False) -> Job:
     started, settings = time.perf_counter(), request.settings
+    if settings.checkpoint and (stored := Checkpoint(Path(settings.checkpoint)).stored()):
+        settings = replace(settings, settled_ties=stored.settled_ties)
+        request = replace(request, settings=settings)
     options = read_options(request, default_options)
     if settings.executor == "threads" and settings.thread_safe is False:
         raise UsageError("the integrand is declared not thread-safe. Use --executor processes.")

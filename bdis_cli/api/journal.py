@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..config.measures.recipe import settles_ties
 from ..config.settings.declarations import Table
 from ..engine.executors.base import Dispatcher
 from ..engine.series import Series, recomputes_alike
@@ -23,7 +24,7 @@ class Journal:
         settings = job.settings
         self._batch_is_given = settings.batch is not None
         self._checkpoint = Checkpoint(Path(settings.checkpoint)) if settings.checkpoint else None
-        self.state = State(choose_seed(settings))
+        self.state = State(choose_seed(settings), settled_ties=settles_ties(settings))
         if self._checkpoint:
             self.state.problems = {p.key: _fingerprint(job, p) for p in job.problems}
             self.state = self._checkpoint.resume(self.state, settings.seed is not None)

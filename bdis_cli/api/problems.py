@@ -78,8 +78,8 @@ class Problem:
 def dimensions(request: Request, recipe: MeasureRecipe) -> tuple[int, ...]:
     if request.settings.s:
         return request.settings.s
-    s = recipe.dimension or request.default_s
-    if s is None:
+    s = recipe.dimension or request.default_s or int(recipe.is_one_dimensional_by_default)
+    if not s:
         raise UsageError(
             "the dimension is unknown. Give --s, or set s in the spec or the Python file."
         )

@@ -17,6 +17,10 @@ REPEATS_NOTICE = Notice(
 )
 
 
+class SmallBudgetError(UsageError):
+    """`Job.sized` adds the remedy."""
+
+
 def choose_seed(settings: Settings) -> int:
     """A fresh one is short enough to retype, and to survive a spreadsheet or JavaScript."""
     return secrets.randbits(32) if settings.seed is None else settings.seed
@@ -41,9 +45,7 @@ def fit(points: int, replicates: int | None) -> Size:
     """The largest run within `points`. If free to, it takes 12 to 23 replicates to use them all."""
     least = replicates or min(_FEWEST_FITTED_REPLICATES, max(points, 2))
     if points < least:
-        raise UsageError(
-            f"the budget is too small for {least} replicates and the checks. Raise it."
-        )
+        raise SmallBudgetError(f"the budget is too small for {least} replicates and the checks.")
     m = min((points // least).bit_length() - 1, MAX_M)
     return Size(replicates or min(points >> m, 2 * least - 1), m)
 

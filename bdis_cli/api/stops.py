@@ -8,6 +8,7 @@ import numpy as np
 from ..analysis.estimates import Estimate
 from ..arrays import Floats
 from ..config.settings.declarations import Settings
+from ..engine.audit import least_audit
 from ..engine.loop import Size, Stop
 from ..errors import Notice, UsageError
 from ..limits import MAX_M, probe_count
@@ -81,7 +82,9 @@ class FillingTheBudget(AtASize):
         allowance, reserve = self._pilot_budget(self.evaluations).allowance, pilot_reserve(points)
         track.tune(Budget(allowance, reserve, reserve), self.size, points)
         left = int(self.evaluations) - track.pilots
-        left -= probe_count(left) * track.fits_a_polynomial
+        left -= (
+            probe_count(left) * track.fits_a_polynomial + least_audit(left) * track.option.is_auto
+        )
         self.size = fit_beside_a_pilot(left, self._replicates, self._whole)
         yield self.size
 
@@ -112,7 +115,8 @@ class ToATolerance(AtASize):
             is_slow = self.size.m < self._usual_m and not track.has_tuned(0)
             stage = self._stages[0] * (is_slow or track.has_tuned(self._stages[0]))
             self.size = self.size._replace(m=stage or self._usual_m)
-        track.tune(self._pilot_budget(self.evaluations), self.size, int(self.evaluations), stage)
+        left = self.evaluations - least_audit(self.size.points) * track.option.is_auto
+        track.tune(self._pilot_budget(left), self.size, int(self.evaluations), stage)
         self._stages = self._stages if stage else ()
         if self._cost * self.size._replace(m=track.reached_m).points <= self._left(track):
             while self.size.m < track.reached_m:
@@ -125,6 +129,7 @@ class ToATolerance(AtASize):
                 self.status = "converged"
                 return
             needed = self._cost * self.size.points * (2 + track.option.depends_on_n)
+            needed += least_audit(needed) * track.option.is_auto
             if self.size.m == MAX_M or needed > self._left(track):
                 return
             is_near = self.size.m + 1 in self._stages and self._is_within(track, _NEARLY_THERE)
@@ -190,6 +195,7 @@ def stop_of(job: Job) -> tuple[AtASize, list[Notice]]:
             return FillingTheBudget(
                 int(left), room, option.needs_pilot, settings.replicates
             ), notices
+        room -= least_audit(room) * (is_open and option.is_auto)
         if size.points > (room if is_open else left):
             most = fit(room, settings.replicates)
             notices += [shrunk_notice(most.m)] * bool(span)

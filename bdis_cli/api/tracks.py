@@ -8,8 +8,10 @@ from ..analysis.assessment import Assessment, Heading
 from ..analysis.diagnostics import Wording
 from ..analysis.estimates import Reading
 from ..analysis.pooled import Pooled
+from ..arrays import power_of_two_below
 from ..config.methods.options import Option, option_from
 from ..engine import loop
+from ..engine.audit import Audit, audit, audit_size
 from ..engine.ends import EndWatch
 from ..engine.executors.base import Dispatcher
 from ..engine.loop import Size, Stop
@@ -53,6 +55,7 @@ class Track(loop.Growing):
         self._is_cut_short = False
         self._ends = EndWatch(work.pool)
         self._fits: dict[str, CrossFit] = {}
+        self._audits: dict[str, tuple[int, Audit | None]] = {}  # each with its evaluations
 
     def tune(self, budget: Budget, size: Size, horizon: int, stage: int = 0) -> None:
         """Run the option's pilot, if it has one. `horizon` is the most that the run may come to."""
@@ -72,6 +75,8 @@ class Track(loop.Growing):
         record = self.work.chosen(
             self._name(stage), lambda pool: as_record(auto.tune(pool, rule, budget, brief), problem)
         )
+        if problem.measure.mixes_coordinates and self._state.settled_ties:
+            record = record | {"method": record["method"] | {"settled_ties": True}}
         before, self._choice = self._choice, choice_of(record, problem, option)
         self.pilots += self._choice.evaluations
         if not before or before.method != self._choice.method:  # or else its points are kept
@@ -117,10 +122,28 @@ class Track(loop.Growing):
         self._is_cut_short, series = not is_whole, self.standing
         assert series
         self._ends.look(series)
+        spare = room - evaluations_of(self._state.ledger, series)
+        nets, m = finished_nets(self._state.ledger, series)
         if series.rule.method.scheme.head:
-            spare = room - evaluations_of(self._state.ledger, series)
-            nets, m = finished_nets(self._state.ledger, series)
-            self._checks += self._fit(series).look_beyond(self.pool, nets, m, spare)
+            self._checks += (probes := self._fit(series).look_beyond(self.pool, nets, m, spare))
+            spare -= probes
+        if self.is_audited and len(nets) > 1:
+            self._audit(series, min(audit_size(len(nets) << m), spare))
+
+    def _audit(self, series: Series, most: float) -> None:
+        """Unless an earlier one of this series was as large."""
+        if (
+            most >= 1
+            and (size := power_of_two_below(most)) > self._audits.get(series.name, (0,))[0]
+        ):
+            found = audit(self.work.recalling(f"{series.name}/audit"), series.rule, size)
+            self._audits[series.name] = size, found
+            self._checks += size
+
+    @property
+    def is_audited(self) -> bool:
+        """A study shows each method as it is."""
+        return self._smallest_m is None and self.cost == 1
 
     @property
     def standing(self) -> Series | None:
@@ -155,11 +178,14 @@ class Track(loop.Growing):
     def _assessed(self, series: Series, nets: list[Tally], m: int) -> Assessment:
         problem, method, job = self._problem, series.rule.method, self.work.job
         reading = Reading.of(series.rule, self.pool.integrand, job.confidence)
-        reading = reading._replace(unreached=self._ends.found(series))
+        audited = self._audits.get(series.name, (0, None))[1]
+        reading = reading._replace(unreached=self._ends.found(series), audit=audited)
         words = Wording(problem.outputs, problem.input_names, self._remedy)
         polynomial = None
         if method.scheme.head:
-            polynomial = functools.cache(functools.partial(self._fit(series).correction, nets))
+            polynomial = functools.cache(
+                functools.partial(self._fit(series).correction, nets, audited)
+            )
         found = Assessment(
             self.heading, words, Pooled(nets), m, reading, problem.controls, polynomial
         )
@@ -169,10 +195,7 @@ class Track(loop.Growing):
     def _remedy(self) -> str:
         if not self.option.is_auto:
             return "Use --option auto."
-        remedy = "Raise --budget, which also pays for a larger pilot."
-        if self.pool.integrand.estimand.takes_logs:
-            remedy += " With several unknown scales, integrate the normal effects out by hand."
-        return remedy
+        return "Raise --budget, which also pays for a larger pilot."
 
     def _series(self, replicates: int, m: int) -> Series:
         option, name = self.option, self._name(self._stage) + f"/m={m}" * self.option.depends_on_n

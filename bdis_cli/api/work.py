@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..config.integrands.sources import CallableSource
 from ..engine.executors.base import Dispatcher
 from ..engine.executors.blas import one_blas_thread
 from ..engine.executors.pool import Parallelism, Pool, Progress
@@ -73,6 +74,7 @@ def open_pool(job: Job, problem: Problem, integrand: Integrand, progress: Progre
         settings.scheduler,
         may_copy_state=settings.file is not None,
         declared_thread_safe=settings.thread_safe is True,
+        is_python=isinstance(job.request.source, CallableSource),
     )
     pool = Pool(
         integrand,
@@ -109,17 +111,19 @@ class Work:
 
     def chosen(self, name: str, pilot: Callable[[Dispatcher], dict[str, Any]]) -> dict[str, Any]:
         """The record of a pilot, which is run unless the checkpoint holds it."""
-        state, pool = self.journal.state, self.pool
+        state = self.journal.state
         if name not in state.choices:
-            is_dear = pool.seconds_per_point > _WORTH_KEEPING or name in state.calls
-            state.choices[name] = pilot(
-                RecallingPool(pool, state.calls.setdefault(name, {}), self.save_if_due)
-                if self.journal.is_kept and is_dear
-                else pool
-            )
+            state.choices[name] = pilot(self.recalling(name))
             state.calls.pop(name, None)
             self.journal.save()
         return state.choices[name]
+
+    def recalling(self, name: str) -> Dispatcher:
+        """The pool; for a slow model, one whose answers the checkpoint keeps under this name."""
+        calls, pool = self.journal.state.calls, self.pool
+        if self.journal.is_kept and (pool.seconds_per_point > _WORTH_KEEPING or name in calls):
+            return RecallingPool(pool, calls.setdefault(name, {}), self.save_if_due)
+        return pool
 
     def save_if_due(self) -> None:
         self.journal.save_if_due(self.pool.seconds_per_point)

@@ -13,6 +13,7 @@ import tomli
 import typer
 
 from ..config.settings.declarations import DECLARATIONS, OPTIONS, Table
+from ..config.settings.values import NumberAsTyped
 from ..errors import UsageError, excerpt
 from ..report.formats import FORMATS
 
@@ -122,15 +123,18 @@ def _assignments(key: str, texts: list[str]) -> dict[str, list[Any]]:
         if not name or not equals or not value:
             raise UsageError(f"{_SPELLINGS[key][0]} takes NAME=VALUE, not {excerpt(text)}.")
         parts = [value] if value[0] in "[{\"'" else value.split(",")
-        found.setdefault(name, []).extend(_value(part.strip()) for part in parts)
+        found.setdefault(name, []).extend(_value(part.strip(), key == "params") for part in parts)
     return found
 
 
-def _value(text: str) -> Any:
+def _value(text: str, keeps_spelling: bool) -> Any:
     """A number, a truth value or a list where it reads as one; otherwise the text itself."""
     for read in (int, float):
         with contextlib.suppress(ValueError):
-            return read(text)
+            number = read(text)
+            return (
+                NumberAsTyped(text, number) if keeps_spelling and repr(number) != text else number
+            )
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
     if text.startswith(("[", "{", '"', "'")):

@@ -22,6 +22,7 @@ from .integrands.sources import (
 from .settings.declarations import DECLARATIONS, MEASURE_KEYS, Settings, Table
 from .settings.layers import override, read_layer
 from .settings.spec import parse_spec, with_command_from
+from .settings.values import NumberAsTyped
 from .tables.decoding import display_name, read_text
 
 Target = Callable[..., Any] | str | os.PathLike[str] | None
@@ -77,6 +78,8 @@ def resolve(target: Target | SpecText, keywords: Mapping[str, Any], command: str
         spec = {
             k: v for k, v in spec.items() if k not in ("exact", "params", "function", "outputs")
         }
+    is_a_program = "command" in override(spec, flags)
+    flags |= {key: _spelt(flags[key], is_a_program) for key in flags.keys() & {"params", "sweep"}}
     given = override(spec, flags)
     source = source or _load_source(Settings(**given))
     if source is None and command != "points":
@@ -98,6 +101,15 @@ def resolve(target: Target | SpecText, keywords: Mapping[str, Any], command: str
     # A file's `exact` is for the event that it declares itself, or else for its mean.
     trusted &= all(layer.get(key) == own.get(key) for key in _EVENT_KEYS)
     return Request(source, Settings(**layer), layer, flags, default_s, trusted, notices)
+
+
+def _spelt(params: Table, as_text: bool) -> Table:
+    def read(value: Any) -> Any:
+        if isinstance(value, NumberAsTyped):
+            return value.text if as_text else value.number
+        return [*map(read, value)] if type(value) is list else value
+
+    return {name: read(value) for name, value in params.items()}
 
 
 @contextlib.contextmanager

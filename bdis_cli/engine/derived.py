@@ -52,6 +52,7 @@ def derived(source: Integrand, derivation: Derivation) -> Integrand:
         "is_complex": False,
         "margin": None,
         "focus": None,
+        "is_an_event": False,
     }
     inherited = {item.name: getattr(source, item.name) for item in fields(Integrand)}
     return _Derived(**inherited | own, source=source, derivation=derivation)

@@ -21,6 +21,20 @@ _SLOW_CALL = 0.01  # seconds
 _FAR, _NEARER = 8.0, 3.0  # standard deviations
 _POINTS_FOR_ARGUMENTS = 8
 
+_MIXES_ROWS = (
+    "the integrand mixes rows: its value at a point depends on the other points in the batch. Give "
+    "sums and norms axis=1; or, if it is written for one point, set --layout point."
+)
+_AS_INPUTS = "Make them inputs, by raising s and taking them from x, so that they are quasi-random."
+_IS_RANDOM = (
+    f"the integrand draws random numbers of its own. {_AS_INPUTS} Or set --layout rows to keep "
+    "them; the error bar then includes their noise."
+)
+_HAS_A_SEED = (
+    "the integrand's value at a point depends on its place in the batch. If it draws random "
+    "numbers from a fixed seed, every replicate gets the same ones, and the error bar omits their "
+    f"error. {_AS_INPUTS} If it has none, check the axis of any cumsum or sort."
+)
 _NOTES = {
     "c-rows": "The integrand needs its (n, s) array in C order, so each batch is copied for it.",
     "columns": "The integrand takes x[j] to be a coordinate, so it is given (s, n) arrays. "
@@ -79,7 +93,7 @@ def detect(caller: Caller, x: Floats, far_points: Callable[[], Floats]) -> Detec
         if layout == "columns" and by_argument:
             continue
         if layout == "columns" and isinstance(problems.get("c-rows"), _RowsMixedError):
-            raise _mixes_rows()
+            raise IntegrandError(str(problems["c-rows"]))
         try:
             if layout == "point":
                 found = _one_point_at_a_time(caller, x[:, :2])
@@ -125,7 +139,7 @@ def _in_batches(caller: Caller, layout: str, x: Floats, far_points: Callable[[],
         raise ShapeError("its number of outputs changes with the number of points")
     halves = np.hstack([first, second])
     if not ((whole == halves).all() or _agree(whole, halves, whole).all()):
-        raise _RowsMixedError
+        raise _RowsMixedError(_how_it_mixes(caller, layout, x, whole))
 
     # One-point code can pass that test by chance, as x[0] * (np.sum(x) > 9) does on (s, n)
     # arrays, or by catching the error that a batch causes.
@@ -260,12 +274,24 @@ def _guess(function: ByArgument) -> str:
     )
 
 
-def _mixes_rows() -> IntegrandError:
-    return IntegrandError(
-        "the integrand mixes rows: its value at a point depends on the other points in the "
-        "batch, or is random. Give sums and norms axis=1; or, if it is written for one "
-        "point, set --layout point."
-    )
+def _how_it_mixes(caller: Caller, layout: str, x: Floats, values: Values) -> str:
+    """Random numbers differ from call to call, or with a seed from row to row."""
+    alike = np.repeat(x[:, :1], x.shape[1], axis=1)
+    first, second = (caller.call(layout, alike) for _ in range(2))
+    if not _agree(first, second, values).all():
+        return _IS_RANDOM
+    return _MIXES_ROWS if _agree(first, first[:, :1], values).all() else _HAS_A_SEED
+
+
+def shares_its_noise(caller: Caller, layout: str, x: Floats, values: Values) -> list[Notice]:
+    """For a layout that was given, and so not tested. This makes up to four evaluations."""
+    with contextlib.suppress(Exception, SystemExit), _aside(caller, caller.function):
+        pair = np.repeat(x[:, :1], 2, axis=1)
+        first = caller.call(layout, pair)
+        is_by_row = not _agree(first, first[:, :1], values).all()
+        if is_by_row and _agree(first, caller.call(layout, pair), values).all():
+            return [Notice("shared_noise", _HAS_A_SEED.replace("the", "The", 1))]
+    return []
 
 
 def _no_layout_fits(function: Function, problems: dict[str, BaseException], x: Floats) -> BdisError:
@@ -275,7 +301,7 @@ def _no_layout_fits(function: Function, problems: dict[str, BaseException], x: F
         f"arrays of {n} points" if isinstance(function, ByArgument) else f"x of shape ({n}, {s})"
     )
     if isinstance(first, _RowsMixedError | _OnePointCodeError):
-        message = str(_mixes_rows())
+        message = str(first) or _MIXES_ROWS
     elif isinstance(first, ShapeError):
         message = (
             f"the integrand was given {given} and {first}. Return shape (n,), or (n, k) for k "

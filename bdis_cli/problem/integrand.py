@@ -65,6 +65,8 @@ class Integrand:
     margin: Function | None = None  # for a function that is a test: negative where that holds
     gives_margins: bool = False  # in place of the indicators
     focus: "Focus | None" = None  # if given, each block also sketches the outputs' laws
+    rounding: float = 0.0  # relative, of a type that is coarser than doubles
+    is_an_event: bool = False  # every output is 0 or 1
 
     @property
     def has_margin(self) -> bool:

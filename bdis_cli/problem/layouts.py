@@ -43,12 +43,26 @@ def output_names(returned: Any, *, one_point: bool) -> tuple[str, ...]:
     return () if is_unnamed or len(set(names)) < len(names) else names
 
 
+def number_types(returned: Any) -> set[str]:
+    """The names of its numbers' types, such as float32, whichever library they are from."""
+    if isinstance(returned, Mapping):
+        returned = tuple(returned.values())
+    if isinstance(returned, tuple | list):
+        return {name for part in returned for name in number_types(part)}
+    kinds = returned.dtypes if _is_table(returned) else [getattr(returned, "dtype", None)]
+    return {str(kind or type(returned).__name__).rpartition(".")[2].lower() for kind in kinds}
+
+
 def _numbers(returned: Any) -> Values:
     if "numpy.ma" in sys.modules and isinstance(returned, np.ma.MaskedArray):  # slow to import
         returned = (returned * 1.0).filled(np.nan)
+    if hasattr(returned, "detach"):  # a tensor, which may carry gradients
+        returned = returned.detach().cpu()
+        returned = returned.double() if returned.is_floating_point() else returned
     try:
         values = np.asarray(returned)
-        if values.dtype.kind == "O" and not any(item is None for item in values.flat):
+        # JAX's bfloat16 is of the kind V.
+        if values.dtype.kind in "OV" and not any(item is None for item in values.flat):
             values = values.astype(float)
     except (TypeError, ValueError):
         values = np.empty(0, object)

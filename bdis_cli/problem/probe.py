@@ -12,18 +12,23 @@ from ..arrays import Floats, block_size, power_of_two_below
 from ..errors import Notice, UsageError
 from ..limits import MAX_OUTPUTS, MOST_VALUES_IN_A_BATCH
 from ..names import Names
-from .detection import confirm, detect, far_normals
+from .detection import Detected, confirm, detect, far_normals, shares_its_noise
 from .estimands import Estimand
 from .integrand import Integrand, Model, Params, RaisedError, real_rows
-from .layouts import Function, Meter, Values, output_names
+from .layouts import Function, Meter, Values, number_types, output_names
 from .measures import Measure
 from .thread_safety import state_digest
 from .threshold import Threshold
+from .wrappers import LOG_LIKELIHOOD, LikelihoodFirst, Wrapped, first_that_works
 
 _LONGEST_CALL = 0.5  # seconds; progress and Ctrl-C wait for a call to end
 _TIMED_SECONDS = 0.02  # long enough for a call's overhead not to count
 _POINT_BATCH_SECONDS = 0.02  # chosen: the length of a batch, if f is called point by point
 _OVERHEAD_SHARE = 0.75  # chosen: one point taking this share of the time of several shows overhead
+_FOR_A_NOISE_CHECK = 4  # evaluations
+# Each type's machine epsilon. That of doubles is always allowed for.
+_ROUNDING = {"float32": 2.0**-23, "complex64": 2.0**-23, "float16": 2.0**-10, "bfloat16": 2.0**-7}
+_IN_A_TAIL = 32  # derived: a normal tail's relative error is about t^2 times that of its start t
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +58,12 @@ class _Watched:
     def __init__(self, function: Function) -> None:
         self.function, self.meter, self.seconds = function, Meter(), 0.0
         self.keys: tuple[str, ...] = ()
+        self.types: set[str] = set()
 
     def _noting_keys(self, x: Floats) -> Any:
         returned = self.function(x)
         self.keys = output_names(returned, one_point=x.ndim == 1)
+        self.types |= number_types(returned)
         return returned
 
     def call(self, layout: str, x: Floats) -> Values:
@@ -81,7 +88,7 @@ def probe(
     threshold: Threshold | None = None,
 ) -> Probed:
     """A layout, batch or thread_safe that is given is taken on trust."""
-    function = model.at(params)
+    bound = function = model.at(params)
     margin = model.margins(function) if estimand.is_linear else None
     normals = np.random.Generator(np.random.PCG64(0)).standard_normal
 
@@ -98,12 +105,20 @@ def probe(
 
     if model.takes_empty_batches:  # so that what a first call imports or compiles is not timed
         function(np.empty((0, s)))
-    watched = _Watched(function)
-    state = state_digest(function)
-    found = detect(watched, x, far_points) if layout is None else confirm(watched, layout, x)
-    layout, values = found.layout, found.values
+    watched, state = _Watched(function), state_digest(function)
+    is_on_trust = layout is not None and not model.takes_empty_batches
+
+    def examine(candidate: Model) -> Detected:
+        nonlocal bound
+        watched.function = bound = function if candidate is model else candidate.at(params)
+        return detect(watched, x, far_points) if layout is None else confirm(watched, layout, x)
+
+    suited, found = first_that_works(model, examine)
     if thread_safe is None:
         thread_safe = state_digest(function) == state
+    if estimand.name == "ratio" and LOG_LIKELIHOOD in watched.keys[1:]:
+        found = examine(suited := Wrapped(suited, LikelihoodFirst))
+    layout, values = found.layout, found.values
 
     is_complex = np.iscomplexobj(values)
     outputs = len(values) * (1 + is_complex)
@@ -112,18 +127,25 @@ def probe(
     estimand.check(outputs, is_complex)
     most = min(block_size(s), power_of_two_below(MOST_VALUES_IN_A_BATCH // outputs))
     seconds_per_point, size, evaluations = watched.seconds / 2, most, watched.meter.evaluations
+    notices = found.notices
+    if is_on_trust and layout != "point" and spare_evaluations >= _FOR_A_NOISE_CHECK:
+        notices += tuple(shares_its_noise(watched, layout, x, values))
     if layout == "point":
         size = power_of_two_below(min(most, _POINT_BATCH_SECONDS / max(seconds_per_point, 1e-9)))
     elif batch is None and seconds_per_point * most > _LONGEST_CALL:
         with contextlib.suppress(Exception, SystemExit):  # the run itself will report a failure
             size, seconds_per_point = _time_batches(
-                watched, layout, points(most), spare_evaluations
+                watched,
+                layout,
+                points(most),
+                spare_evaluations - (watched.meter.evaluations - evaluations),
             )
     size = size if batch is None else min(power_of_two_below(batch), most)
     reals = real_rows(values) if is_complex else values
     if threshold:
         threshold.check(outputs)
     usual = middle_value(threshold.indicators(reals) if threshold else reals)
+    rounding = max((_ROUNDING.get(name, 0.0) for name in watched.types), default=0.0)
     integrand = Integrand(
         found.function,
         layout,
@@ -136,19 +158,21 @@ def probe(
         names,
         threshold,
         margin,
+        rounding=rounding * (_IN_A_TAIL if threshold else 1),
+        is_an_event=bool(threshold or margin) or watched.types == {"bool"},
     )
     sample = np.concatenate([values[:, :2].real, values[:, :2].imag]).ravel()
     return Probed(
-        model,
+        suited,
         params,
-        found.function is not function,
+        found.function is not bound,
         integrand,
         watched.keys,
         sample,
         seconds_per_point,
         evaluations,
         watched.meter.evaluations - evaluations,
-        found.notices,
+        notices,
     )
 
 

@@ -1,5 +1,6 @@
 """Notice a function that keeps state between calls, such as a scratch buffer."""
 
+import contextlib
 import functools
 import gc
 import sys
@@ -87,6 +88,8 @@ def _references(item: object) -> Iterable[object]:
         return [dict(vars(item)), vars(item).get("__call__"), item.__bases__]
     if hasattr(type(item), "cache_info"):  # functools.cache may hand every caller the same buffer
         return [r for r in gc.get_referents(item) if not isinstance(r, type)]
-    slots = getattr(type(item), "__slots__", ())
-    held = [getattr(item, name, None) for name in slots if isinstance(name, str)]
-    return [getattr(item, "__dict__", None), type(item), *held]
+    held: list[object] = [type(item)]
+    for name in ("__dict__", *getattr(type(item), "__slots__", ())):
+        with contextlib.suppress(Exception):  # an extension type may refuse in any way
+            held.append(getattr(item, name))
+    return held

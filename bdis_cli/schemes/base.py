@@ -1,8 +1,8 @@
 """What a scheme is: the way from a unit of points to the terms that are summed."""
 
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
-from ..arrays import Floats, Mask
+from ..arrays import Floats, Indices, Mask
 from ..problem.integrand import Integrand
 from ..sampling.frames import Proposal
 from ..sampling.sampler import Sampler
@@ -28,6 +28,7 @@ class Terms(NamedTuple):
     evaluations: int
     log_doubts: Floats | None = None  # (outputs, n): bounds on the terms' own errors
     values: Floats | None = None  # (outputs, n) of f, NaN where left out; if statistics need them
+    left_out: Indices | None = None  # the points of weight 0 or with no value, if that is known
 
 
 class Scheme(Protocol):
@@ -41,6 +42,15 @@ class Scheme(Protocol):
     def group(self) -> int:
         """The fewest evaluations that are made together."""
         return 1
+
+    @property
+    def term_cost(self) -> int:
+        """In evaluations."""
+        return 1
+
+    def in_small_groups(self) -> Self:
+        """For a short look at its terms."""
+        return self
 
     def terms(
         self,

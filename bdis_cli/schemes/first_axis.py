@@ -4,8 +4,8 @@ That is the first axis of the method's rotation. Quadratics in the others forete
 """
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -83,6 +83,13 @@ class AlongTheFirstAxis(Scheme):
     @property
     def group(self) -> int:
         return self.lines * self.cost
+
+    @property
+    def term_cost(self) -> int:
+        return self.cost
+
+    def in_small_groups(self) -> Self:
+        return replace(self, lines=FEWEST_LINES)
 
     def settings(self) -> dict[str, Any]:
         return {"preintegration": {"lines": self.lines} | asdict(self.quadratics) | self.fitted()}

@@ -76,7 +76,7 @@ def terms_of(integrand: Integrand, sampler: Sampler, baseline: Floats | None, se
     np.add(log_size, weights.log_weight, out=log_sizes[:-1])
     factors[:-1], factors[-1] = factor, 1.0
     log_sizes[-1], varies = weights.log_transport, differs.any(axis=1)
-    return Terms(log_sizes, factors, deepest, varies, dropped, evaluations, values=kept)
+    return Terms(log_sizes, factors, deepest, varies, dropped, evaluations, None, kept, left_out)
 
 
 def least_log_weight(integrand: Integrand) -> float:

@@ -15,12 +15,13 @@ from ..errors import UsageError
 from .atomic import check_writable, replacing
 from .plain import plain
 
-VERSION = 3  # it adds to 2: sketches, the polynomial of the indices, heads and calls
+VERSION = 4  # it adds to 3: settled_ties, an audit's calls, and a method for the means
 _LARGEST_BYTES = 2**31
 _SAME_VALUES = 1e-9  # relative: f may round differently on the machine that resumes the run
 _SECONDS_BETWEEN_SAVES = 1.0
 _SECONDS_OF_A_SAVE = 0.002  # a guess, until one has been timed
 _PER_SAVE = 20  # seconds of work for each second of saving
+_PARTS = {"scale": "choice of --log, --ratio, --above or --below"}
 _REMEDY = "It was left untouched. Name another file, or delete it to start afresh."
 
 
@@ -35,6 +36,7 @@ class State:
     # By series: the calls of a pilot that has not ended, if f is slow.
     calls: dict[str, dict[str, list[Any]]] = field(default_factory=dict)
     m: int = 0  # the size that a run to a tolerance has grown to
+    settled_ties: bool = False  # of principal components; before version 4 they never were
     ledger: Ledger = field(default_factory=empty_ledger)
 
 
@@ -49,11 +51,13 @@ class Checkpoint:
         self._last_save = _SECONDS_OF_A_SAVE  # how long it took
         self.failure: str | None = None  # why the last save failed
 
+    def stored(self) -> State | None:
+        return self._load() if self._path.exists() else None
+
     def resume(self, fresh: State, seed_was_given: bool) -> State:
         """The stored state if there is one and it belongs to this run, else `fresh`."""
-        if not self._path.exists():
+        if (stored := self.stored()) is None:
             return fresh
-        stored = self._load()
         if seed_was_given and stored.seed != fresh.seed:
             raise self.refusal(f"was made with seed {stored.seed}")
         if stored.problems.keys() != fresh.problems.keys():
@@ -62,7 +66,8 @@ class Checkpoint:
             earlier = stored.problems[name]
             for part in problem["identity"] | earlier["identity"]:
                 if earlier["identity"].get(part) != problem["identity"].get(part):
-                    raise self.refusal(f"belongs to another problem (its {part} differs)")
+                    what = _PARTS.get(part, part)
+                    raise self.refusal(f"belongs to another problem (its {what} differs)")
             then, now = (np.array(side["sample"], float) for side in (earlier, problem))
             if then.shape != now.shape or not np.allclose(
                 then, now, rtol=_SAME_VALUES, atol=0, equal_nan=True
@@ -101,7 +106,7 @@ class Checkpoint:
             if not self._path.is_file() or self._path.stat().st_size > _LARGEST_BYTES:
                 raise ValueError
             document = json.loads(self._path.read_bytes())
-            if (version := document["bdis_checkpoint"]) not in (1, 2, VERSION):
+            if (version := document["bdis_checkpoint"]) not in range(1, VERSION + 1):
                 raise self.refusal(f"has version {version}, which needs a newer bdis")
             content = document["state"]
             if digest(content) != document["sha256"]:

@@ -27,7 +27,8 @@ def assign(sheet: Sheet, nets: Sequence[Indices], outputs: Sequence[str] | None)
     numeric = [column for column in sheet.others if not np.isnan(column.numbers).all()]
     after = [column for column in sheet.others[sheet.before :] if column in numeric]
     numbered, stratified = _numbered_inputs(numeric), after[: _stratified_inputs(after, nets)]
-    inputs = numbered or stratified
+    strays = _apart(numbered, numeric, stratified)
+    inputs = [column for column in numbered if column not in strays] or stratified
     if outputs:
         by_name = {column.name: column for column in sheet.others}
         if unknown := [name for name in outputs if name not in by_name]:
@@ -41,8 +42,18 @@ def assign(sheet: Sheet, nets: Sequence[Indices], outputs: Sequence[str] | None)
             f"{sheet.name} seems to hold only inputs. Add the model's values as a column, with a "
             "name in the header; or name the column that holds them with --outputs."
         )
-    is_plain = bool(numbered) and not any(column in values for column in stratified)
-    return Roles(inputs, values, len(values) > 1 and not is_plain)
+    is_plain = bool(numbered) and not strays and not any(one in values for one in stratified)
+    is_doubtful = bool(numbered and stratified) and inputs[-1] not in stratified
+    return Roles(inputs, values, is_doubtful or (len(values) > 1 and not is_plain))
+
+
+def _apart(numbered: list[Column], columns: list[Column], stratified: list[Column]) -> list[Column]:
+    """Those that follow another column, as in x1, x2, y, x3. Inputs are written side by side."""
+    later = columns[columns.index(numbered[0]) :] if numbered else []
+    beyond = itertools.dropwhile(numbered.__contains__, later)
+    return [
+        one for one in beyond if one in numbered and one not in stratified and one.name[0] in "xX"
+    ]
 
 
 def _numbered_inputs(columns: list[Column]) -> list[Column]:

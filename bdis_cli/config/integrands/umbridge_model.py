@@ -38,6 +38,12 @@ class UmbridgeModel:
         vectors = [part.tolist() for part in np.split(x, np.cumsum(self.input_sizes)[:-1])]
         reply = self._client.ask("Evaluate", self._request | {"input": vectors})
         try:
+            if any(None in output for output in reply["output"] if isinstance(output, list)):
+                raise ServerError(
+                    f"{self._client.url} sent null, as the C++ server does for -inf, inf and NaN "
+                    "alike. Make the model return a finite number, such as -1e300 for a "
+                    "log-likelihood of -inf."
+                )
             return np.concatenate([np.asarray(output, dtype=float) for output in reply["output"]])
         except (KeyError, TypeError, ValueError):
             raise ServerError(

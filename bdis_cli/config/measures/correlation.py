@@ -43,6 +43,11 @@ def correlation_of(corr: Labelled, labels: Sequence[str], by_label: bool) -> Flo
     """The full matrix of these coordinates. Those that labels leave out are independent."""
     s = len(labels)
     check_dense(s, "corr")
+    if corr.labels:  # a spreadsheet may have changed their case
+        spelt = {label.casefold(): label for label in labels}
+        own = [one if one in labels else spelt.get(one.casefold(), one) for one in corr.labels]
+        if len(spelt) == s and len(set(own)) == len(own) and by_label:
+            corr = corr._replace(labels=tuple(own))
     if corr.labels and (by_label or set(corr.labels) <= set(labels)):
         if unknown := [label for label in corr.labels if label not in labels]:
             raise UsageError(f"corr names no input {unknown[0]!r}; {suggest(unknown[0], labels)}")

@@ -18,6 +18,7 @@ from ...problem.measures import Marginals
 from ...problem.measures.gaussian import covariance_factor
 from ..settings import values
 from ..settings.declarations import Table
+from ..settings.spec import names_a_file
 from ..tables.matrices import Labelled, check_dense
 from .base import Inputs, Vectors, matrix_construction
 from .correlation import correlation_of, implied_size, read_correlation
@@ -25,6 +26,7 @@ from .laws import Law, read_laws
 from .scipy_objects import is_multivariate_normal
 
 _VECTOR_KEYS = ("mean", "sd", "cv", "lower", "upper")
+_WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 
 class _Entry(NamedTuple):
@@ -58,6 +60,26 @@ class _Copula:
         measure = Marginals(tuple(_coupled(groups, corr)), factor)
         heavy = {law.marginal.label for law, _ in groups if law.marginal.has_power_tail}
         return Inputs(measure, names, tuple(sorted(heavy)))
+
+
+def _check_no_input_is_used(listed: Mapping[Any, Any]) -> None:
+    """An input may be called pi or e, which a formula for a number would take for the constant."""
+
+    def formulas(value: Any) -> Iterator[str]:
+        if isinstance(value, Mapping):
+            value = [item for key, item in value.items() if str(key).lower() != "distribution"]
+        if isinstance(value, list | tuple):
+            yield from (text for item in value for text in formulas(item))
+        elif isinstance(value, str) and not names_a_file(value):
+            yield value
+
+    for name, entry in listed.items():
+        words = (word for text in formulas(entry) for word in _WORD.findall(text))
+        if used := next((word for word in words if word in listed), None):
+            raise UsageError(
+                f"the input {name} uses {used}, which is an input too, and a law cannot depend on "
+                f"one. Give a number; or, if a constant is meant, rename the input {used}."
+            )
 
 
 def _coupled(
@@ -114,6 +136,7 @@ class MarginalsRecipe:
                 "mean = 2, cv = 0.1 } }, or be a list of such laws."
             )
         if isinstance(listed, Mapping):
+            _check_no_input_is_used(listed)
             self._entries = [
                 _read_entry(item, f"the input {name}") for name, item in listed.items()
             ]

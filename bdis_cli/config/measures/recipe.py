@@ -2,7 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
 from ...errors import UsageError
+from ...problem.measures.gaussian import SETTLES_TIES
 from ..settings.declarations import MEASURE_KEYS, Settings, Table
 from .base import Inputs, Recipe
 from .box import BoxRecipe
@@ -18,6 +21,17 @@ RECIPES: dict[str, type[Recipe]] = {
 }
 _ALIASES = {"gaussian": "normal", "wiener": "brownian"}
 _BOUNDS = {"lower", "upper"}
+_FITTED_TO_THE_AXES = (
+    "shift",
+    "scale",
+    "rotation",
+    "mixture",
+    "map",
+    "lines",
+    "order",
+    "unseen",
+    "interval",
+)
 
 
 class MeasureRecipe:
@@ -40,14 +54,31 @@ class MeasureRecipe:
     def dimension(self) -> int | None:
         return self._recipe.dimension
 
+    @property
+    def is_one_dimensional_by_default(self) -> bool:
+        """As with lower = [0]. A list of one value also serves every coordinate of a given s."""
+        given = (getattr(self._settings, key) for key in ("lower", "upper", "mean", "sd"))
+        return any(not isinstance(value, str) and np.shape(value) == (1,) for value in given)
+
     def build(self, s: int) -> Inputs:
-        return self._recipe.build(s)
+        token = SETTLES_TIES.set(settles_ties(self._settings))
+        try:
+            return self._recipe.build(s)
+        finally:
+            SETTLES_TIES.reset(token)
 
     def identity(self) -> Table:
         """The measure as plain values, with the contents of its files. Checkpoints hash it."""
         settings = self._settings
         shared = {"horizon": settings.horizon, "construction": settings.construction}
         return {"distribution": self._name, "marginals": [], **shared} | self._recipe.identity()
+
+
+def settles_ties(settings: Settings) -> bool:
+    """A method that does not say so was fitted to the components as rounding left them."""
+    if settings.settled_ties is not None:
+        return settings.settled_ties
+    return all(getattr(settings, key) is None for key in _FITTED_TO_THE_AXES)
 
 
 def _kind_of(given: Table) -> tuple[str, type[Recipe]]:

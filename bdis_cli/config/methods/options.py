@@ -100,7 +100,7 @@ class Option:
 
     @functools.cached_property
     def _given(self) -> Table:
-        keys = (key for key in METHOD_KEYS if key not in ("options", "variants"))
+        keys = (key for key in METHOD_KEYS if key not in ("options", "variants", "settled_ties"))
         return {key: value for key in keys if (value := getattr(self.settings, key)) is not None}
 
     def _keys(self, declared_growth: float | None) -> Table:

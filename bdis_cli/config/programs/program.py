@@ -1,5 +1,6 @@
 """An executable, as a function of one point."""
 
+import contextlib
 import errno
 import json
 import os
@@ -180,6 +181,10 @@ def _texts(value: Any, placeholder: Placeholder) -> list[str]:
         return [text for item in value for text in _texts(item, placeholder)]
     if isinstance(value, bool | Mapping):
         return [json.dumps(value, default=str)]
+    if isinstance(value, str) and placeholder.format:  # a number that was kept as typed
+        for read in (int, float):
+            with contextlib.suppress(ValueError):
+                return [format(read(value), placeholder.format)]
     if not isinstance(value, int | float):
         return [str(value)]
     # A count goes as 3, which any language reads as an integer.

@@ -255,6 +255,10 @@ class Settings:
         "method", v.several(v.number_in(0, 1)), None,
         "The share of the integral that a pilot expects 16, 64, 256, ... points to miss. It widens "
         "the error bar.", ALL)
+    settled_ties: bool | None = _setting(
+        "method", v.switch, None,
+        "Principal components that tie are the same on every processor. Default: true, unless the "
+        "method moves or orders the points; --save-spec says which it was made with.", ALL)
     without: tuple[str, ...] | None = _setting(
         "method", v.several(v.text, distinct=True), "A,B",
         "Strategies that the pilot leaves out, to see what they are worth. docs/method.md names "

@@ -9,6 +9,7 @@ import os
 import re
 import shlex
 from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from ...errors import excerpt, suggest
@@ -225,3 +226,11 @@ def exact_values(value: Any) -> tuple[float, ...] | dict[str, float]:
 def as_given(value: Any) -> Any:
     """For values that are checked once the dimension is known."""
     return value
+
+
+@dataclass(frozen=True)
+class NumberAsTyped:
+    """A parameter such as 007 or 1.10. A program gets its text, and a function its number."""
+
+    text: str
+    number: float

@@ -48,6 +48,10 @@ def read_grid(name: str, *, square: bool) -> Grid:
     margin = min(next(k for k, cell in enumerate(cells) if cell) for _, cells in body)
     headings = [cells[margin:] for _, cells in above]
     body = [(number, cells[margin:]) for number, cells in body]
+    if square and _has_labels_last(body):
+        width = len(body[0][1])
+        headings = [["", *cells[: width - 1]] for cells in headings]
+        body = [(number, [cells[-1], *cells[:-1]]) for number, cells in body]
     if numbered := _starts_with_numbered_header(body, square):
         headings.append(body.pop(0)[1])
     labelled = _has_row_labels(body, headings[-1] if headings else [], numbered, square)
@@ -118,6 +122,14 @@ def _starts_with_numbered_header(body: list[Line], square: bool) -> bool:
         if same_labels or (only_counts(labels) and (not corner or only_counts(index))):
             return True
     return square and only_counts(first) and len(below) == len(first) == max(map(len, below))
+
+
+def _has_labels_last(body: list[Line]) -> bool:
+    """A square of numbers, and then a different word in every row."""
+    rows = [cells for _, cells in body]
+    are_words = not any(is_number(cells[-1]) for cells in rows)
+    is_square = all(len(cells) == len(rows) + 1 and is_number(cells[0]) for cells in rows)
+    return is_square and are_words and len({cells[-1] for cells in rows}) == len(rows) > 1
 
 
 def _has_row_labels(body: list[Line], header: list[str], numbered: bool, square: bool) -> bool:

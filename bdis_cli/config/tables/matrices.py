@@ -149,6 +149,12 @@ def _complete(grid: Grid, matrix: Floats) -> Floats:
 def _common_order(grid: Grid, key: str) -> tuple[Labels | None, list[int]]:
     """The labels, and the row that belongs to each column."""
     columns, rows = grid.column_labels, grid.row_labels
+    if (
+        columns
+        and rows
+        and len(spelt := {label.casefold(): label for label in columns}) == len(columns)
+    ):
+        rows = tuple(spelt.get(label.casefold(), label) for label in rows)
     if columns is None or rows is None or set(columns) != set(rows):
         # Labels that only count say nothing against the other side's.
         named = [labels for labels in (columns, rows) if labels and not only_counts(labels)]

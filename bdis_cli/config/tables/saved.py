@@ -76,7 +76,10 @@ def _parse_json(text: str, name: str) -> Saved:
             dict(_theory(entry, name) for entry in document.get("rates") or []),
             rows("history"),
             dict(document.get("settings") or {}),
-            [Notice(str(w["code"]), str(w["message"])) for w in document.get("warnings") or []],
+            [
+                Notice(str(w["code"]), str(w["message"]), tuple(map(str, w.get("rows") or ())))
+                for w in document.get("warnings") or []
+            ],
             [_distribution(entry) for entry in document.get("distributions") or []],
         )
     except UsageError:

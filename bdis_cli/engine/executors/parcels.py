@@ -2,7 +2,6 @@
 
 import contextlib
 import importlib
-import io
 import pickle
 import sys
 import threading
@@ -17,6 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from ...errors import BdisError, IntegrandError, UsageError
 from ...problem.failures import describe_exception, is_library_file
+from .ambient import Ambient
 from .base import Outcome, Task, keep_freed_memory, run
 
 _OWN_PACKAGE = __name__.partition(".")[0]
@@ -28,6 +28,7 @@ class Parcel(NamedTuple):
     run: str  # unique: equal bytes can load another model, once a file that it reads has changed
     number: int
     payload: bytes
+    ambient: Ambient
 
 
 class Packer:
@@ -49,24 +50,29 @@ class Packer:
                     f"the integrand cannot be sent to another process ({error}). Put it in a file "
                     "and pass the file's path, or use --executor threads."
                 ) from None
-            self._parcels[id(item)] = item, Parcel(self._run, len(self._parcels), payload)
+            self._parcels[id(item)] = (
+                item,
+                Parcel(self._run, len(self._parcels), payload, Ambient.here()),
+            )
         return self._parcels[id(item)][1]
 
 
 _runs: OrderedDict[str, OrderedDict[int, Any]] = OrderedDict()
 _imported: set[str] = set()  # the modules that tasks have brought into this worker
-_named: set[str] = set()  # the packages that parcels refer to
 _opening, _one_at_a_time = threading.Lock(), threading.Lock()
 
 
 def run_packed(task: Task) -> Outcome:
     """`run`, in a worker process."""
+    first: Parcel = task.shared[0]
     with _opening:
-        if task.shared[0].run not in _runs:
+        if first.run not in _runs:
             _forget_users_modules()
-        with _noting_imports():
+            first.ambient.load_for(first.payload)
+        with _noting_imports(), first.ambient.applied():
             shared = tuple(map(_open, task.shared))
-    with contextlib.nullcontext() if shared[0].thread_safe else _one_at_a_time, _noting_imports():
+    turn = contextlib.nullcontext() if shared[0].thread_safe else _one_at_a_time
+    with turn, _noting_imports(), first.ambient.applied():
         return run(task._replace(shared=shared))
 
 
@@ -74,7 +80,7 @@ def _open(parcel: Parcel) -> Any:
     opened = _runs.setdefault(parcel.run, OrderedDict())
     if parcel.number not in opened:
         try:
-            opened[parcel.number] = _Unpickler(io.BytesIO(parcel.payload)).load()
+            opened[parcel.number] = pickle.loads(parcel.payload)
         except BdisError:
             raise
         except Exception as error:
@@ -95,12 +101,6 @@ def _keep_recent(items: OrderedDict[Any, Any], newest: object, most: int) -> Non
         items.popitem(last=False)
 
 
-class _Unpickler(pickle.Unpickler):
-    def find_class(self, module: str, name: str) -> Any:
-        _named.add(module.partition(".")[0])
-        return super().find_class(module, name)
-
-
 @contextlib.contextmanager
 def _noting_imports() -> Iterator[None]:
     before = set(sys.modules)
@@ -111,7 +111,7 @@ def _noting_imports() -> Iterator[None]:
 
 
 def _forget_users_modules() -> None:
-    """Unload what earlier runs imported, if it is the user's own or their integrand's package.
+    """Unload what earlier runs imported, if it is the user's own. An installed package stays.
 
     A package goes whole or not at all, and compiled code cannot be loaded twice.
     """
@@ -120,7 +120,7 @@ def _forget_users_modules() -> None:
         packages[name.partition(".")[0]].append(name)
     for package in (packages.keys() & _imported) - {_OWN_PACKAGE}:
         files = [file for name in packages[package] if (file := _file_of(name))]
-        is_users = package in _named or not all(map(is_library_file, files))
+        is_users = not all(map(is_library_file, files))
         if is_users and not any(file.endswith(tuple(EXTENSION_SUFFIXES)) for file in files):
             for name in packages[package]:
                 sys.modules.pop(name, None)

@@ -1,5 +1,6 @@
 """Run tasks on whichever executor suits the integrand, chosen by timing the work itself."""
 
+import contextlib
 import functools
 import itertools
 import time
@@ -15,7 +16,7 @@ from .base import Dispatcher, Executor, Outcome, Task, keep_freed_memory, run
 from .interference import Trace, traced
 from .parcels import Packer
 from .probation import Probation, Wave
-from .reference import POINTS_PER_CALL, OtherValuesError, Reference
+from .reference import POINTS_PER_CALL, OtherValuesError, Reference, depends_on_its_thread
 from .threads import Threads
 
 # Seconds of work left that repay starting each kind of worker.
@@ -28,6 +29,12 @@ _POLL_SECONDS = 0.2
 # provided that it also keeps this share of the threads busy.
 _WAITING, _PARALLEL, _BUSY_SHARE = 0.5, 1.2, 0.65
 
+_READS_ITS_THREAD = Notice(
+    "not_thread_safe",
+    "The integrand gives other values on another thread, so it was called on this one alone. To "
+    "use more, set any thread-local state inside it.",
+)
+
 Progress = Callable[[int, int], None]  # points done, points expected
 
 
@@ -38,6 +45,7 @@ class Parallelism:
     scheduler: str | None = None
     may_copy_state: bool = True  # False if the caller can see what the function does to its state
     declared_thread_safe: bool = False  # by the user, and so taken on trust
+    is_python: bool = False  # the user's own, which may read the state of its thread
 
 
 class Pool(Dispatcher):
@@ -61,6 +69,7 @@ class Pool(Dispatcher):
         self._check_points = check_points
         self._reference: Reference | None = None
         self._probation = Probation(parallelism.declared_thread_safe)
+        self._may_read_its_thread = parallelism.is_python
         self._threads_tried = False
         self._threads_help = False
         self._settled = parallelism.executor != "auto" or parallelism.workers == 1
@@ -105,6 +114,9 @@ class Pool(Dispatcher):
         waiting = iter(tasks)
         for task in waiting:
             waiting_too = itertools.chain([task], waiting)
+            is_due = self._should_try_threads() or self.executor_name == "threads"
+            if is_due and self._may_read_its_thread:
+                self._stay_if_it_reads_its_thread()
             if self._should_try_threads():
                 yield from self._try_threads(waiting_too)
                 continue
@@ -126,6 +138,19 @@ class Pool(Dispatcher):
     def _should_try_threads(self) -> bool:
         untried = not self._settled and not self._threads_tried and self.integrand.thread_safe
         return untried and self._seconds_left() > _WORTH_THREADS
+
+    def _stay_if_it_reads_its_thread(self) -> None:
+        """No other thread or process would then have the caller's f."""
+        self._may_read_its_thread = False
+        quick = max(_SERIAL_TASK_SECONDS / self.seconds_per_point, 1)
+        count = int(min(self.spare_evaluations / 3, quick, POINTS_PER_CALL))
+        if count < 1 or self._check_points is None:
+            return
+        self.spare_evaluations -= 3 * count
+        with contextlib.closing(Threads(1)) as thread:
+            if depends_on_its_thread(self.integrand, self._check_points()[:, :count], thread):
+                self.close()
+                self._settled, self.notices = True, [_READS_ITS_THREAD]
 
     def _try_threads(self, waiting: Iterator[Task]) -> Iterator[tuple[Task, Any]]:
         """Run one wave on threads, to see whether they are safe and whether they help."""

@@ -11,6 +11,7 @@ from ...arrays import Floats
 from ...errors import IntegrandError
 from ...problem.integrand import Integrand
 from ...problem.layouts import Meter
+from .base import Executor, Task
 
 _RTOL = 1e-5  # wide enough for single precision on another processor
 _MOST_POINTS, _MOST_NUMBERS = 256, 2**12  # a reference travels with every task
@@ -65,6 +66,18 @@ class Reference:
             self.check(integrand)
             _checked.add(integrand)
         return function(integrand, *rest)
+
+
+def depends_on_its_thread(integrand: Integrand, x: Floats, threads: Executor) -> bool:
+    """As it does if it reads thread-local state. This evaluates x up to three times."""
+    try:
+        here = _values(integrand, x)
+    except IntegrandError:
+        return False
+    future = threads.submit(Task(_values, (integrand,), x, x.shape[1]))
+    if future.exception() is None and np.array_equal(future.result()[0], here, equal_nan=True):
+        return False
+    return np.array_equal(_values(integrand, x), here, equal_nan=True)  # or else it is random
 
 
 def _values(integrand: Integrand, x: Floats) -> Floats:

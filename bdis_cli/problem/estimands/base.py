@@ -51,6 +51,10 @@ class Estimand(Protocol):
         """Those of the (outputs, n) rows that say where the points should go."""
         return rows
 
+    def depending_on(self, chosen: Mask) -> Mask:
+        """The results that are computed from the sums of these outputs."""
+        return chosen
+
     def residuals(self, terms: Floats) -> Floats:
         """(outputs, n) terms whose means have the errors of the results, to first order."""
         return terms

@@ -50,6 +50,10 @@ class Posterior(LogMean):
     def guide(self, rows: Floats) -> Floats:
         return rows[:1]
 
+    def depending_on(self, chosen: Mask) -> Mask:
+        evidences = self.guide(chosen.astype(float))
+        return np.asarray(chosen | (evidences > 0).repeat(len(chosen) // len(evidences)))
+
     def residuals(self, terms: Floats) -> Floats:
         if not terms[0].any():
             return terms

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Floats, Indices
 from ...kernels import linear_calls
-from .gaussian import Factor, covariance_factor
+from .gaussian import SETTLES_TIES, Factor, covariance_factor, tied_runs
 
 
 def brownian_factor(times: Floats, construction: str) -> Factor:
@@ -31,7 +31,10 @@ class Motions:
         self._ranks = np.arange(len(times) * len(across))
         if construction == "pca":
             lengths = (np.linalg.norm(a, axis=0) for a in (self._along(np.eye(len(times))), across))
-            self._ranks = np.argsort(np.argsort(-np.outer(*lengths).ravel(), kind="stable"))
+            order = np.argsort(-(sizes := np.outer(*lengths).ravel()), kind="stable")
+            if SETTLES_TIES.get():
+                order = np.concatenate([np.sort(order[run]) for run in tied_runs(sizes[order])])
+            self._ranks = np.argsort(order)
 
     def __call__(self, z: Floats) -> Floats:
         paths = self._along(z[self._ranks].reshape(self._steps, -1))

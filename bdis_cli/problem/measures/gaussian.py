@@ -2,16 +2,21 @@
 
 import math
 from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Indices
 from ...errors import UsageError
 from ..laws.base import Summary
 from .base import Mapped, Measure
 
 Factor = Callable[[Floats], Floats]  # a linear map of (s, n) arrays
+# Principal components may tie, in size or in sign. If this is off, rounding decides, which differs
+# by processor; methods and checkpoints that were made in that way need it again.
+SETTLES_TIES = ContextVar("settles_ties", default=True)
+_TIE = 1e-9  # chosen: relative, and far above the rounding of an eigenvector
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +68,27 @@ def covariance_factor(cov: Floats, construction: str) -> Floats:
         # By QR, which unlike the usual algorithm accepts a singular matrix.
         lower = np.linalg.qr(root.T).R.T
         return np.ascontiguousarray(lower * np.where(np.diag(lower) < 0, -1.0, 1.0))
-    return with_fixed_signs(root @ np.linalg.eigh(root.T @ root)[1][:, ::-1])
+    variances, axes = np.linalg.eigh(root.T @ root)
+    columns = root @ axes[:, ::-1]
+    if not SETTLES_TIES.get():
+        return with_fixed_signs(columns, slack=0.0)
+    for run in tied_runs(variances[::-1]):
+        if len(run) > 1 and np.count_nonzero(tied := columns[:, run]) > len(run):
+            # Any basis of their span serves. This one depends on nothing but the span.
+            generic = np.random.Generator(np.random.PCG64(0)).random(tied.shape) - 0.5
+            turn, triangle = np.linalg.qr(tied.T @ generic)
+            columns[:, run] = tied @ (turn * np.where(np.diag(triangle) < 0, -1.0, 1.0))
+    return with_fixed_signs(columns)
 
 
-def with_fixed_signs(columns: Floats) -> Floats:
-    """Eigenvectors up to sign, with each column's largest entry made positive."""
-    largest = columns[np.abs(columns).argmax(axis=0), np.arange(columns.shape[1])]
-    return columns * np.where(largest < 0, -1.0, 1.0)
+def tied_runs(falling: Floats) -> list[Indices]:
+    """The places of values that differ by no more than rounding."""
+    starts = np.flatnonzero(-np.diff(falling) > _TIE * np.abs(falling[:-1])) + 1
+    return np.split(np.arange(len(falling)), starts)
+
+
+def with_fixed_signs(columns: Floats, slack: float = _TIE) -> Floats:
+    """Eigenvectors up to sign, with the first of each column's largest entries made positive."""
+    sizes = np.abs(columns)
+    firsts = (sizes >= (1 - slack) * sizes.max(axis=0)).argmax(axis=0)
+    return columns * np.where(columns[firsts, np.arange(columns.shape[1])] < 0, -1.0, 1.0)

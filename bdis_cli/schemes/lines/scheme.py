@@ -59,6 +59,10 @@ class LineSampling(Scheme):
     def group(self) -> int:
         return self.lines.group
 
+    @property
+    def term_cost(self) -> int:
+        return self.lines.cost
+
     def check(self, integrand: Integrand, sampler: Sampler, baseline: Floats | None) -> None:
         method, outputs = sampler.method, {region.output for region in self.lines.regions}
         if not (

@@ -75,7 +75,7 @@ def edge_of(sample: Sample, tail: float, inner: bool = True) -> Edge:
             f"Too few points lie on one side of the quantile to judge {row}. Distrust it. "
             f"{sample.remedy}"
         )
-        return [Notice("few_points", message)]
+        return [Notice("few_points", message, (row,))]
 
     replicates = value + slope * (beyond.replicates - beyond.value)
     return Edge(Figure(value, stderr, low, high, replicates, doubts), beyond.stderr)

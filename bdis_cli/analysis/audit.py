@@ -19,11 +19,9 @@ _NEWS = 3.0  # times the run's largest residual, or the one that would make its 
 _LARGEST_PER_USUAL = 20.0  # of the residuals, where only a few are known
 _MATERIAL = 1.5  # standard errors; less leaves the error bar as it is
 _CLOSE_MODEL = 0.3  # the run's largest residual, over the mean size of a term
-_SMOOTH_GROWTH = 6  # the power of the width by which a smooth model's residuals may grow
+_SMOOTH_GROWTH = 9  # the power of the width by which a smooth model's residuals may grow
 _STANDS_OUT = 30.0  # times the median residual at its width
 _LARGEST_BREAK = 1e3  # times the mean size of a term
-_WITHIN_REACH = -5.0  # the least log odds of an auditor that falls among the run's points
-_FEWEST_FOR_A_STEP, _SHARP = 16, 0.9  # such auditors; and the step, over their range
 _DISTANCES = np.linspace(0, 8, 65)
 _UNSEEN_CHANCE = 1.5  # over the number of terms: half of what the rule of three allows
 
@@ -50,9 +48,6 @@ def unseen_by_the_run(audit: Audit, pooled: Pooled, m: int, least: Floats) -> Fl
     )
     log_shares = np.minimum(log_shares + np.maximum(logs - _LARGEST_LOG, 0), 0)
     measured = (np.maximum(sizes - usual[:, None], 0) * np.exp(log_shares)).sum(axis=1)
-    measured = np.maximum(
-        measured, _step(residuals[:, audit.log_odds > _WITHIN_REACH]) * unseen_chance
-    )
     scale = pooled.mean_deviation
     for k in np.flatnonzero(usual < _NEWS * _CLOSE_MODEL * scale):
         chance, size = _beyond_a_break(audit.widths, sizes[k], usual[k])
@@ -71,15 +66,6 @@ def _largest_residual(pooled: Pooled, gap: Floats, cost: int) -> Floats:
     guess = _LARGEST_PER_USUAL * firsts.std(axis=(0, 2))
     top, gap = pooled.falling[:, 0] / cost, np.abs(gap)
     return np.asarray(np.clip(guess, (top - gap) * pooled.knows_its_largest, top + gap))
-
-
-def _step(residuals: Floats) -> Floats:
-    """The height of a step between two levels, or 0. Every replicate may miscount it alike."""
-    if residuals.shape[1] < _FEWEST_FOR_A_STEP:
-        return np.zeros(len(residuals))
-    ordered = np.sort(residuals)
-    gaps = np.diff(ordered)[:, 1:-1].max(axis=1)
-    return np.where(gaps > _SHARP * np.ptp(ordered, axis=1), gaps, 0.0)
 
 
 def _beyond_a_break(widths: Floats, sizes: Floats, usual: float) -> tuple[float, float]:

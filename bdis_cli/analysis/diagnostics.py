@@ -64,6 +64,8 @@ def diagnose(
     left: Pooled | None = None,
 ) -> list[Notice]:
     """`heavy_from` is the least Pareto shape that is warned of. Control variates leave `left`."""
+    if reading.is_exact:
+        return [*_weights(pooled, m)]
     is_silent = (pooled.nonzero == 0) | ~(pooled.varies | reading.is_reweighted)
     left = left or pooled
     with np.errstate(all="ignore"):

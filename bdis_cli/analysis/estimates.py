@@ -26,6 +26,7 @@ _NO_VARIANCE = 1e-300  # keeps a divisor from 0
 MISCOUNT = 1.5
 # Fitted on the suite in `benchmarks/`, for coverage at small budgets.
 _WIDENING_PER_SHAPE = 2.0
+_SIZES_BACK, _COLLAPSE = 4, 5.0  # doublings; and the fall of a sum's spread, beyond 2 for each
 _DOMINANT = 0.3  # one excess rules the spread if it moves the mean by so many standard errors
 _STDERR_PER_UNSEEN = 1 / 3  # the pilot's figure is about what the interval's half-width should be
 
@@ -61,10 +62,16 @@ class Reading(NamedTuple):
     audit: Audit | None = None
     rounding: float = 0.0  # relative, of f's own values
     is_a_probability: bool = False
+    is_exact: bool = False  # but for rounding, and any noise of f's own
+    steady_from: int | None = None  # the m from which its error falls steadily, if it does
 
     @classmethod
     def of(cls, rule: Rule, integrand: Integrand, confidence: float) -> "Reading":
         method, baseline = rule.method, rule.method.baseline
+        # On a smooth f, a lattice's error may well collapse.
+        is_steady = (method.points != "lattice" or method.dither) and not method.scheme.is_exact
+        is_steady = is_steady and method.interval == "guarded"
+        turns = method.scheme.term_cost * len(method.frame.parts)
         return cls(
             integrand.estimand,
             confidence,
@@ -74,6 +81,8 @@ class Reading(NamedTuple):
             is_reweighted=rule.reweights,
             unseen_share=method.unseen_share,
             rounding=integrand.rounding,
+            steady_from=turns.bit_length() - 1 if is_steady else None,
+            is_exact=method.scheme.is_exact,
             is_a_probability=integrand.is_an_event
             and integrand.estimand.is_linear
             and not (rule.measure.is_flat or rule.measure.log_mass),
@@ -106,7 +115,8 @@ def interval(
     count, outputs = means.shape
     is_log, value = reading.estimand.is_log(outputs), means.sum(axis=0) / count
     if count < 2:
-        stderr = below = above = np.full(outputs, np.nan)
+        stderr = floor if reading.is_exact else np.full(outputs, np.nan)
+        below = above = 2 * stderr
     else:
         centred, t = means - value, t_multiplier(reading.confidence, count - 1)
         variance = (squares := centred * centred).sum(axis=0) / count
@@ -192,9 +202,24 @@ def _shared_error(pooled: Pooled, m: int, reading: Reading) -> Floats:
         top = pooled.falling[:, 0]
         is_step = (pooled.falling[:, 1] == top) & pooled.varies & (deviation < top)
         error = np.maximum(error, is_step * MISCOUNT * top / (pooled.count << m))
+    if reading.steady_from is not None and pooled.count > 1:
+        error = np.maximum(error, _hidden_step(pooled, m, reading.steady_from))
     if reading.unreached is not None:
         error = np.maximum(error, pooled.from_logs(reading.unreached.log_size))
     return np.maximum(error, pooled.mean_doubt)
+
+
+def _hidden_step(pooled: Pooled, m: int, least_m: int) -> Floats:
+    """Among weighted or fitted terms, a step shows in the sums of fewer points.
+
+    At most sizes it spreads them by up to half its height. If that spread has collapsed, every
+    replicate may be miscounting it alike.
+    """
+    first = min(max(m - _SIZES_BACK, least_m), m)
+    spreads = pooled.prefixes[:, :-1, first : m + 1].std(axis=0)
+    smooth = _COLLAPSE * spreads[:, -1:] * 2.0 ** np.arange(m - first, -1, -1)
+    height = 2 * np.where(spreads > smooth, spreads, 0).max(axis=1)
+    return np.asarray(MISCOUNT * height / (pooled.count << m))
 
 
 def replicate_errors(replicates: Sequence[float], exact: float | None) -> tuple[float, float]:

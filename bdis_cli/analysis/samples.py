@@ -60,6 +60,7 @@ class PooledSample(Sample):
             offset=None,
             unreached=None,
             audit=None,
+            steady_from=None,
             is_a_probability=False,
             is_guarded=True,
             is_reweighted=reading.is_reweighted or log_mass is None,

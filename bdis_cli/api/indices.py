@@ -14,7 +14,6 @@ import numpy as np
 from ..analysis.assessment import Assessment, Heading
 from ..analysis.indices import assess_indices
 from ..analysis.pooled import mass_of
-from ..config.methods.options import Option
 from ..engine.derived import DerivedPool
 from ..engine.executors.base import Dispatcher
 from ..engine.executors.pool import Progress
@@ -68,7 +67,7 @@ class WithIndices:
             problem, [item.name for item in statistics] + index_suffixes(problem)
         )
         job.check_memory(job.settings.replicates or 1, len(self._labels) // len(problem.labels))
-        has_an_option = any(map(_is_given, job.options)) or bool(problem.controls)
+        has_an_option = not job.options[0].is_open or bool(problem.controls)
         others = [item.name for item in statistics if item.tail or has_an_option]
         self._usual = _usual_run(job, others) if others or has_an_option else None
         self._of_pairs = {row.name for row in set(self._labels) - set(job.labels(problem, others))}
@@ -105,15 +104,11 @@ class WithIndices:
         return size or (Size(found.pooled.count, found.m) if found else stop.size)
 
 
-def _is_given(option: Option) -> bool:
-    return not option.is_auto or bool(option.identity().keys() - {"kind", "points", "without"})
-
-
 def _usual_run(job: Job, stats: list[str]) -> Integration:
     budget = budget_of(job.settings)
     share = _FOR_TAILS if set(stats) - {"sd"} else _FOR_AN_OPTION
-    own = replace(job.settings, stats=tuple(stats), budget=budget and max(int(share * budget), 1))
-    return Integration(replace(job, request=replace(job.request, settings=own)))
+    own = budget and max(int(share * budget), 1)
+    return Integration(job.with_settings(stats=tuple(stats), budget=own))
 
 
 def _start(job: Job, spent: int) -> tuple[AtASize, int, list[Notice]]:
@@ -159,6 +154,8 @@ class _Pairs(Track):
             return fit_surrogate(pool, measure, basis, seed, self._allowance)
 
         record = self.work.chosen(self._name(0), pilot)
+        if not record.get("has_atoms"):
+            basis = basis_of(measure, problem.s, has_atoms=False)
         surrogate = Surrogate.from_record(record["surrogate"], basis)
         self.pool = DerivedPool(self.work.pool, PickFreeze(measure, surrogate))
         may_damp, points = np.array(record["may_damp"]), self.option.settings.points

@@ -15,6 +15,7 @@ from .job import Job, open_job
 from .journal import Journal
 from .keywords import errors_in_callers_words
 from .labels import split_exact
+from .means_apart import WithMeansApart, may_take_means_apart
 from .result import Result
 from .stops import budget_of, has_tolerance
 from .work import Outcome
@@ -44,7 +45,9 @@ def integrate(
             if job.settings.stats and read_statistics(job.settings).indices:
                 from .indices import WithIndices  # most runs never need it
 
-                integration: Integration | WithIndices = job.sized(WithIndices)
+                integration: Integration | WithIndices | WithMeansApart = job.sized(WithIndices)
+            elif may_take_means_apart(job):
+                integration = job.sized(WithMeansApart)
             else:
                 integration = job.sized(Integration)
             if job.settings.dry_run:

@@ -1,22 +1,26 @@
 """A run of one option on one problem, with any statistics beside its means."""
 
 import functools
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from ..analysis.assessment import Assessment
+from ..config.methods.options import Option
 from ..config.statistics import read_statistics
 from ..engine.executors.pool import Progress
-from ..engine.loop import Size
+from ..engine.loop import Size, Stop
 from ..errors import UsageError, suggest
 from ..limits import MAX_OUTPUTS, MAX_SKETCHES
+from ..schemes.enumeration import count_states
 from .job import Job
 from .journal import Journal
 from .labels import split_exact
 from .problems import Problem
-from .stops import LEAST_M_TO_JUDGE, AtASize, stop_of
+from .stops import LEAST_M_TO_JUDGE, AtASize, has_tolerance, stop_of
 from .tracks import Track, run
 from .work import Outcome, Work
 
+_SUMS = 2  # a second one shows any noise in f
 _MOST_HISTORY_ESTIMATES = 10_000  # chosen: with more rows times replicates, no history is kept
 
 
@@ -34,16 +38,27 @@ class Integration:
         job.check_memory(replicates, 1 + len(job.statistics))
         self.job = replace(job, problems=(_sketched(job, replicates),)) if job.statistics else job
 
-    def run(self, journal: Journal, progress: Progress | None, outcome: Outcome) -> Size:
-        """Returns the size that it has reached."""
+    def run(
+        self,
+        journal: Journal,
+        progress: Progress | None,
+        outcome: Outcome,
+        role: str = "",
+        spent: int = 0,
+        is_worth_it: Callable[[Track], bool] | None = None,
+    ) -> Size:
+        """Returns the size that it has reached. The other arguments are for one of two runs."""
         [problem], [option] = self.job.problems, self.job.options
-        self.track = track = Track(Work(self.job, problem, journal, progress), option)
+        stop, summed = self._stop, _summed(self.job, self._stop, journal)
+        if summed:
+            option, stop = summed
+        self.track = track = Track(Work(self.job, problem, journal, progress), option, role=role)
         outcome.notices += self._notices
-        self.found = found = conclude(track, self._stop, outcome)
+        self.found = found = conclude(track, stop, outcome, spent, is_worth_it)
         if found is None:
             return self._stop.size
         outcome.distributions = found.distributions()
-        if len(outcome.rows) * found.pooled.count <= _MOST_HISTORY_ESTIMATES:
+        if len(outcome.rows) * found.pooled.count <= _MOST_HISTORY_ESTIMATES and not summed:
             sizes, pilot = range(min(found.m, LEAST_M_TO_JUDGE), found.m), track.choice
             outcome.history = functools.partial(
                 found.history, sizes, pilot.evaluations if pilot else 0
@@ -51,9 +66,51 @@ class Integration:
         return Size(found.pooled.count, found.m)
 
 
-def conclude(track: Track, stop: AtASize, outcome: Outcome, spent: int = 0) -> Assessment | None:
+def _summed(job: Job, stop: AtASize, journal: Journal) -> tuple[Option, AtASize] | None:
+    """If `auto` may sum over the inputs' states, for no more than it would first spend."""
+    [problem], [option] = job.problems, job.options
+    is_free = option.is_open and "sums" not in (option.settings.without or ())
+    has_begun = not all(one["method"].get("summed") for one in journal.state.choices.values())
+    if has_begun or not is_free or job.statistics or job.settings.replicates or problem.controls:
+        return None
+    if (states := count_states(problem.measure, problem.s)) is None:
+        return None
+    m = (states - 1).bit_length()
+    room = int(min(stop.evaluations, stop.first_evaluations))
+    if not (replicates := min(room >> m, _SUMS)):
+        return None
+    exhaustive = AtASize(stop.evaluations, Size(replicates, m), 0)
+    exhaustive.status = "converged" if has_tolerance(job.settings) else "ok"
+    return replace(option, settings=replace(option.settings, summed=True)), exhaustive
+
+
+class _IfWorthIt(Stop[Track]):
+    """It ends after the pilot, unless what that chose is worth the run."""
+
+    def __init__(self, stop: AtASize, is_worth_it: Callable[[Track], bool]) -> None:
+        self.evaluations, self._stop, self._is_worth_it = stop.evaluations, stop, is_worth_it
+
+    def sizes(self, tracks: Sequence[Track]) -> Iterator[Size]:
+        first = next(sizes := self._stop.sizes(tracks))
+        if self._is_worth_it(tracks[0]):
+            yield first
+            yield from sizes
+
+
+def conclude(
+    track: Track,
+    stop: AtASize,
+    outcome: Outcome,
+    spent: int = 0,
+    is_worth_it: Callable[[Track], bool] | None = None,
+) -> Assessment | None:
     """Run it, and set the outcome's rows. Another run has `spent` some evaluations."""
-    run([track], stop, stop.first_evaluations, outcome)
+    run(
+        [track],
+        _IfWorthIt(stop, is_worth_it) if is_worth_it else stop,
+        stop.first_evaluations,
+        outcome,
+    )
     found, status = track.assess(), "interrupted" if outcome.interrupted else stop.status
     spent += track.spent_beside(found)
     if found is None:

@@ -20,7 +20,7 @@ from ..engine.executors.pool import Progress
 from ..engine.fixed_points import POINTS_PER_AUDITOR, FixedPoints
 from ..engine.loop import Size
 from ..errors import Notice, UsageError, warn_of
-from ..limits import MAX_PREPARED_VALUES
+from ..limits import MAX_M, MAX_PREPARED_VALUES
 from ..results.records import Label, Status
 from ..schemes.method import Rule
 from ..schemes.plain import PLAIN
@@ -217,8 +217,8 @@ def _on_fixed_points(job: Job) -> tuple[Option, list[Notice]]:
     """The job's option, without a scheme whose points or fits follow f's values."""
     [problem], [option] = job.problems, job.options
     keys: Table = {"without": (*(option.settings.without or ()), *ADAPTIVE)}
-    if (method := problem.rule(option, 2, 0).method).scheme is not PLAIN:
-        keys |= dict.fromkeys(("lines", "preintegration", "polynomial"))
+    if (method := problem.rule(option, 1 << MAX_M, 0).method).scheme is not PLAIN:
+        keys |= dict.fromkeys(("lines", "preintegration", "polynomial", "summed"))
         keys |= method.with_plain_points().frame.settings()
         keys["dither"] = method.dither or DITHER * (not method.scheme.keeps_values)
     option = replace(option, settings=replace(option.settings, **keys))
@@ -240,6 +240,4 @@ def _within_a_call(job: Job) -> Job:
         )
     if budget := budget or most * has_tolerance(settings):
         budget -= budget // (POINTS_PER_AUDITOR + 1)
-    return replace(
-        job, request=replace(job.request, settings=replace(settings, budget=budget or None))
-    )
+    return job.with_settings(budget=budget or None)

@@ -16,7 +16,7 @@ from ..config.settings.declarations import Settings
 from ..config.statistics import read_statistics
 from ..engine.executors.blas import one_blas_thread
 from ..errors import Notice, UsageError, suggest
-from ..limits import MAX_ESTIMATES
+from ..limits import MAX_ESTIMATES, MAX_M
 from ..problem.estimands.statistics.base import Statistic
 from ..problem.probe import time_per_point
 from ..results.records import Label
@@ -65,6 +65,10 @@ class Job:
             notices += problem.probed.notices
         return notices
 
+    def with_settings(self, **changes: Any) -> "Job":
+        settings = replace(self.settings, **changes)
+        return replace(self, request=replace(self.request, settings=settings))
+
     def sized(self, plan: "Callable[[Job], Sized]") -> Sized:
         """plan(self). If the budget is too small for that, the error names the least one."""
         try:
@@ -76,9 +80,8 @@ class Job:
             raise UsageError(f"{error} Raise --budget to at least {least}.") from None
 
     def _allows(self, plan: "Callable[[Job], object]", budget: int) -> bool:
-        settings = replace(self.settings, budget=budget)
         try:
-            plan(replace(self, request=replace(self.request, settings=settings)))
+            plan(self.with_settings(budget=budget))
         except SmallBudgetError:
             return False
         return True
@@ -171,7 +174,7 @@ def open_job(request: Request, default_options: tuple[str, ...], as_a_strip: boo
         problems = [open_strip(request)] if as_a_strip else open_problems(request)
     for problem in problems:
         for option in options:
-            problem.rule(option, 2, 0)  # refuse early
+            problem.rule(option, 1 << MAX_M, 0)  # refuse early
     if settings.budget and (values := len(problems[0].members)):  # a point costs one of each
         request = replace(
             request, settings=replace(settings, budget=max(settings.budget // values, 1))

@@ -39,8 +39,14 @@ class Track(loop.Growing):
 
     cost = 1  # evaluations for each point
 
-    def __init__(self, work: Work, option: Option, smallest_m: int | None = None) -> None:
-        """With `smallest_m`, every size from there on is wanted, and not only the last."""
+    def __init__(
+        self, work: Work, option: Option, smallest_m: int | None = None, role: str = ""
+    ) -> None:
+        """With `smallest_m`, every size from there on is wanted, and not only the last.
+
+        A `role` tells it from another track of the same option.
+        """
+        self._role = role
         self.work, self.option, self._smallest_m = work, option, smallest_m
         self._problem, self._state = work.problem, work.journal.state
         labels = work.job.labels(work.problem, [item.name for item in work.job.statistics])
@@ -156,6 +162,11 @@ class Track(loop.Growing):
     def choice(self) -> Choice | None:
         return self._attempts[self.standing.name].choice if self.standing else self._choice
 
+    @property
+    def checks(self) -> int:
+        """Evaluations that no row counts, and a budget does."""
+        return self._checks
+
     def spent_beside(self, found: Assessment | None) -> int:
         """The evaluations that are not in these whole nets, checks aside."""
         if not (found and (series := self.standing)):
@@ -220,7 +231,9 @@ class Track(loop.Growing):
         return self._fits[series.name]
 
     def _name(self, stage: int) -> str:
-        return f"{self._problem.key}/{self.option.label}" + f"/from m={stage}" * bool(stage)
+        return f"{self._problem.key}/{self.option.label}{self._role}" + f"/from m={stage}" * bool(
+            stage
+        )
 
 
 def run(tracks: Sequence[Track], stop: Stop[Track], expected: int, outcome: Outcome) -> None:

@@ -73,6 +73,8 @@ def audit(pool: Dispatcher, rule: Rule, evaluations: int) -> Audit | None:
     method = replace(rule.method, scheme=rule.method.scheme.in_small_groups())
     transport, scheme = method.transport, method.scheme
     is_obscure = transport.has_weight and (method.radial or not scheme.keeps_values)
+    if scheme.is_exact:
+        return None
     if evaluations < max(scheme.group, _FEWEST // 2) or is_obscure or not transport.uses_quantile:
         return None
     count = min(

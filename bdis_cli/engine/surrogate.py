@@ -9,6 +9,7 @@ from scipy import sparse
 
 from ..arrays import Floats, Indices
 from ..fitting.polynomials import Basis, Term
+from ..fitting.polynomials.basis import BasisWithAtoms
 from ..fitting.polynomials.pursuit import columns
 from ..problem.measures import Measure
 
@@ -16,8 +17,10 @@ LEAST_DOUBT = 1e-10  # chosen: of a variance near 1, for what a law's table may 
 _NUMBERS_IN_CACHE, _FEWEST_AT_ONCE = 2**18, 256  # chosen for speed
 
 
-def basis_of(measure: Measure, s: int) -> Basis:
-    return Basis(s, lambda z: measure.from_normal(z).x)
+def basis_of(measure: Measure, s: int, has_atoms: bool = True) -> Basis:
+    """The polynomials in a checkpoint before version 4 had no atoms."""
+    atoms = measure.atoms() if has_atoms else {}
+    return BasisWithAtoms(s, lambda z: measure.from_normal(z).x, atoms)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +67,7 @@ class Surrogate:
         for j in self._inputs:
             t, weights = self.basis.quadrature(j)
             [rows] = self.basis.table(t[None], np.array([j]), self._degree)
-            flaws[j] = np.abs(rows * weights @ rows.T - np.eye(len(rows))).max(axis=1)
+            flaws[j] = np.abs(rows * weights @ rows.T - np.diag(rows.any(axis=1))).max(axis=1)
         by_term = [LEAST_DOUBT + sum(flaws[factor] for factor in term) for term in self.terms]
         return np.asarray(np.abs(self.coefficients) @ np.array(by_term))
 

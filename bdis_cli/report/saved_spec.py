@@ -28,8 +28,9 @@ def save_spec(report: ReportData, path: Path) -> None:
     sections["integrand"]["s"] = settings["s"]
     stats = [*report.given.get("stats", ())]
     sizes = {key: settings[key] for key in ("m", "replicates")}
-    # The polynomial behind Sobol' indices is no method key, so their run repeats with its pilots.
-    if has_indices(report):
+    # One set of method keys cannot hold two methods, or the polynomial behind Sobol' indices. Such
+    # a run repeats with its pilots.
+    if has_indices(report) or len(report.choices) > 1:
         sizes = {key: value for key, value in sections["run"].items() if key in _SIZES}
     elif report.choices:
         sections["method"] = dict(report.choices[0].method)

@@ -36,6 +36,7 @@ class Scheme(Protocol):
 
     # Whether each term is one value of f times a weight. Statistics need that.
     keeps_values: ClassVar[bool] = False
+    is_exact: ClassVar[bool] = False  # one replicate has no error but its rounding
     head: ClassVar[int] = 0  # so many terms of each replicate are kept, to fit a control variate
 
     @property

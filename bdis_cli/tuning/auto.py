@@ -13,6 +13,7 @@ from ..schemes.polynomial import POLYNOMIAL
 from .budget import Budget
 from .findings import DesignPoint, Findings
 from .pilot import Brief, Pilot
+from .racing.promise import hold_to_its_promise
 from .racing.race import Race
 from .strategies import events, frames, jumps, kinks, paths, peaks, polynomial, rounds, tails
 from .strategies.peaks.modes import find_modes
@@ -26,6 +27,7 @@ class Strategy(NamedTuple):
     name: str | None  # by which `without` leaves it out; None if the others need it
     run: Callable[[Findings, Race], None]
     parts: str = ""  # that can be left out alone
+    is_for_any_winner: bool = False  # it runs even once the race is over
 
 
 STRATEGIES = (
@@ -62,11 +64,13 @@ STRATEGIES = (
     Strategy("defence", lambda _, race: race.defend()),
     Strategy("variations", lambda _, race: race.vary()),
     Strategy(None, lambda _, race: race.finish(), "final wider-lattices"),
+    Strategy("promise", hold_to_its_promise, is_for_any_winner=True),
     Strategy("polynomial", polynomial.propose_a_polynomial),
 )
 NAMES = tuple(dict.fromkeys(n for one in STRATEGIES for n in (one.name, *one.parts.split()) if n))
+NAMES += ("sums", "means-apart")  # which `api` decides on, before any pilot
 # Their points depend on f's values, or their fits do.
-ADAPTIVE = ("lines", "kinks", "polynomial")
+ADAPTIVE = ("lines", "kinks", "polynomial", "sums")
 _BEYOND_A_FRAME = ("tempering", "defence", "variations", "wider-lattices")
 
 
@@ -87,8 +91,8 @@ def tune(pool: Dispatcher, rule: Rule, budget: Budget, brief: Brief) -> Tuned:
     findings = Findings(Pilot(pool, rule, budget, brief))
     race = Race(findings)
     with np.errstate(all="ignore"):
-        for name, run, _ in STRATEGIES:
-            if not race.is_over and name not in brief.without:
+        for name, run, _, is_for_any_winner in STRATEGIES:
+            if (is_for_any_winner or not race.is_over) and name not in brief.without:
                 run(findings, race)
         race.method = _for_the_run(findings, race.method, pool.integrand.outputs)
         tails.propose_tails(findings, race)

@@ -26,6 +26,7 @@ ROUND_WITH_FEW_HITS = 1 / 32
 ROUND_WITH_NO_HITS = 1 / 16
 JUMPS = 0.16
 MODES = 0.3  # or tilts
+TO_FINISH_A_CLIMB = 1 / 2  # of what is left with the reserve
 FOR_FURTHER_MODES = 1 / 4  # rounds where they may be
 VALLEYS = 1 / 16  # to test those points
 FRUITLESS_CLIMBS = 1 / 16  # since the last new mode

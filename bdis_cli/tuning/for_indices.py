@@ -69,6 +69,7 @@ def fit_surrogate(
         "summary": summary,
         "evaluations": pilot.budget.spent,
         "surrogate": Surrogate(basis, terms, coefficients, centres, exponents).record(),
+        "has_atoms": True,
         "may_damp": may_damp.tolist(),
     }
 

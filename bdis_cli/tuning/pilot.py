@@ -134,10 +134,11 @@ class Pilot:
         method = self.for_the_run(method)
         return replace(self.rule, method=method, stream=_STREAM + 1, largest_block=self.trial_size)
 
-    def terms(self, rule: Rule, start: int, count: int) -> tuple[Values, float]:
+    def terms(self, rule: Rule, start: int, count: int, replicate: int = 0) -> tuple[Values, float]:
         """The weighted values of an aligned block, and the largest weight at which f failed."""
-        size, shared = min(self.pool.unit_size(), count), (self.pool.integrand, rule)
-        units = (Unit(0, first, size) for first in range(start, start + count, size))
+        size = min(max(self.pool.unit_size(), rule.method.scheme.group), count)
+        shared = (self.pool.integrand, rule)
+        units = (Unit(replicate, first, size) for first in range(start, start + count, size))
         results: list[Terms] = self.pool.in_order(
             [Task(_lenient_terms, shared, unit, size) for unit in units]
         )

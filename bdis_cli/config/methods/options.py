@@ -14,6 +14,7 @@ from ...problem.measures import Measure
 from ...sampling.frames import Frame
 from ...sampling.transports import TRANSPORTS
 from ...sampling.transports.base import Transport
+from ...schemes.enumeration import Enumeration
 from ...schemes.method import Method
 from ...schemes.stored import reading
 from ..request import Request
@@ -38,7 +39,7 @@ _SYNONYMS = {
     "moebius": "mobius",
     "möbius": "mobius",
 }
-_SCHEME_KEYS = ("lines", "preintegration", "polynomial")
+_SCHEME_KEYS = ("lines", "preintegration", "polynomial", "summed")
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,11 @@ class Option:
     @property
     def is_auto(self) -> bool:
         return self.kind == "auto"
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it is `auto`, with nothing fixed but the point set."""
+        return self.is_auto and not self._given.keys() - {"points", "without"}
 
     @property
     def needs_pilot(self) -> bool:
@@ -81,6 +87,8 @@ class Option:
             interval=settings.interval or ("guarded" if self.is_auto else "student"),
             unseen=None if settings.unseen is None else np.array(settings.unseen),
         )
+        if settings.summed:
+            method = replace(method, scheme=Enumeration.of(measure, s, n))
         method = _with_its_scheme(method, settings, s)
         if self.depends_on_n and not method.moves and measure.without_quantile() is not measure:
             raise UsageError("truncation's rule is for normal tails. Give --half-width.")

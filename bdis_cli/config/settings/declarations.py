@@ -228,6 +228,9 @@ class Settings:
     preintegration: Table | None = _setting(
         "method", v.table, None,
         "How f is integrated along the rotation's first direction, as --save-spec writes it.", ALL)
+    summed: bool | None = _setting(
+        "method", v.switch, None,
+        "Sum over every state of discrete inputs, as auto does if they are few enough.")
     radial: bool | None = _setting(
         "method", v.switch, None,
         "An extra first coordinate sets each point's distance from the centre.", ALL)

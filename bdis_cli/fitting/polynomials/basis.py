@@ -6,11 +6,12 @@ Hermite's in z_j. Stieltjes' procedure gives them all.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from ...arrays import Floats, Indices, Mask
+from ...problem.laws.base import Atoms
 
 HIGHEST_DEGREE = 16  # fitted
 # The trapezoid rule in z is exact to rounding for a smooth law. For one with kinks, the fine step
@@ -20,6 +21,11 @@ _FAR, _FASTEST_GROWTH = 9.0, 1.4  # fitted: an input's standardised value at z =
 _MIDDLE = 2.0  # an input that is flat somewhere in |z| <= this is discrete
 _SAME_AS_Z = 1e-6  # a standardised input that stays so near to z is normal
 _NUMBERS_AT_ONCE = 2**22
+_LEAST_MASS, _MOST_DISCRETE_DEGREES = (
+    1e-4,
+    8,
+)  # chosen: a sample must see the values that are fitted
+_NO_POLYNOMIAL = np.inf  # as a norm
 
 
 class Basis:
@@ -83,6 +89,35 @@ class Basis:
         parts = np.array_split(z, 1 + self.s * len(z) // _NUMBERS_AT_ONCE)
         with np.errstate(all="ignore"):
             return np.hstack([inputs(np.tile(part, (self.s, 1))) for part in parts])
+
+
+class BasisWithAtoms(Basis):
+    """A discrete input has its own polynomials too. Those beyond its number of values are 0."""
+
+    def __init__(self, s: int, inputs: Callable[[Floats], Floats], atoms: Mapping[int, Atoms]):
+        super().__init__(s, inputs)
+        self._rules: dict[int, tuple[Floats, Floats]] = {}
+        for j, (values, log_masses) in atoms.items():
+            masses = np.exp(log_masses)
+            centre = masses @ values
+            if spread := np.sqrt(masses @ np.square(values - centre)):
+                self._is_own[j], self._centre[j], self._spread[j] = True, centre, spread
+                self._rules[j] = t, _ = (values - centre) / spread, masses
+                with np.errstate(all="ignore"):
+                    [centres], [norms] = _stieltjes(t[None], masses)
+                degrees = min(np.count_nonzero(masses > _LEAST_MASS), _MOST_DISCRETE_DEGREES)
+                centres[degrees:], norms[degrees:] = 0.0, _NO_POLYNOMIAL
+                self._centres[j], self._norms[j] = centres, norms
+
+    def table(self, t: Floats, coordinates: Indices, degree: int) -> Floats:
+        with np.errstate(all="ignore"):
+            table = super().table(t, coordinates, degree)
+        table[self._norms[coordinates, : degree + 1] == _NO_POLYNOMIAL] = 0
+        return table
+
+    def quadrature(self, coordinates: Indices | int) -> tuple[Floats, Floats]:
+        own = self._rules.get(int(coordinates)) if np.ndim(coordinates) == 0 else None
+        return own or super().quadrature(coordinates)
 
 
 def _depends_on_its_own_alone(inputs: Callable[[Floats], Floats], s: int) -> Mask:

@@ -33,6 +33,13 @@ class End(NamedTuple):
     exponent: float = 1.0  # the mass within a small gap of it goes like gap^exponent
 
 
+class Atoms(NamedTuple):
+    """A law on finitely many values."""
+
+    values: Floats
+    log_masses: Floats
+
+
 class Marginal(Protocol):
     @property
     def label(self) -> str:

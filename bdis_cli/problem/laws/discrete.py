@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Floats
-from .base import Summary
+from .base import Atoms, Summary
 
 _DEEPEST = -745.0  # the log of the smallest probability that a double holds
 _MOST_LISTED = 2**19  # values on each side of the centre
@@ -36,6 +36,7 @@ class Steps:
         below = np.logaddexp.accumulate(self._log_masses)[:-1]
         above = np.logaddexp.accumulate(self._log_masses[::-1])[::-1][1:]
         self._thresholds = np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above))
+        self.atoms = Atoms(self._values, self._log_masses)
         self.range = float(self._values[0]), float(self._values[-1])
 
     def transform(self, z: Floats, log_weight: Floats) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ...arrays import Floats
-from ..laws.base import End, Summary
+from ..laws.base import Atoms, End, Summary
 
 
 class Mapped(NamedTuple):
@@ -46,6 +46,10 @@ class Measure(Protocol):
     def ends(self) -> list[tuple[int, End]]:
         """The finite ends, each with its coordinate. Doubles cannot come arbitrarily near them."""
         return []
+
+    def atoms(self) -> dict[int, Atoms]:
+        """By coordinate, for those that take finitely many values, independently of the others."""
+        return {}
 
     def summaries(self, s: int) -> list[Summary]:
         """One for each coordinate."""

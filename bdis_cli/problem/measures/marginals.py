@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats, sum_rows
-from ..laws.base import End, LineDensity, Marginal, Summary
+from ..laws.base import Atoms, End, LineDensity, Marginal, Summary
 from .base import Mapped, Measure
 
 
@@ -40,6 +40,10 @@ class Marginals(Measure):
     def ends(self) -> list[tuple[int, End]]:
         laws = (law for law, count in self.groups for _ in range(count))
         return [(j, end) for j, law in enumerate(laws) for end in law.ends]
+
+    def atoms(self) -> dict[int, Atoms]:
+        laws = [law for law, count in self.groups for _ in range(count)] * (self.copula is None)
+        return {j: atoms for j, law in enumerate(laws) if (atoms := getattr(law, "atoms", None))}
 
     def summaries(self, s: int) -> list[Summary]:
         return [summary for law, count in self.groups for summary in [law.summary()] * count]

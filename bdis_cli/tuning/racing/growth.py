@@ -21,6 +21,8 @@ _SLOWEST = 0.97  # the ratio of one cell's mass to the last one's; exp(0.475 x^2
 _LEADING = 4  # coordinates that even a small pilot profiles
 _FEWEST_TO_SCREEN = 16  # fitted
 _NO_HEIGHT, _LOWEST = -1e300, -60.0  # stand in for log 0 in an interpolation
+# Fitted: logs of f over its mean size. A rise from nearly 0, as at a payoff's edge, is no growth.
+_LEAST_LEVEL, _LEAST_RISE = -1.0, 0.7
 _STEEP = 20.0  # fitted: times the mean, at an end of the grid
 _FASTER_THAN_A_LINE = 1.6  # from 4.5 to 6. Derived: max(x - t, 0) rises less, for t up to 2
 _LARGE = 3.0  # times the mean; a tail that stays below it costs less than a ramp would
@@ -111,13 +113,14 @@ def measure_growth(
     def scanned(coordinates: Indices) -> Indices:
         """Those that grow first. This fills in their `excess`."""
         anchor = anchors[:, :1] / 2  # so that it is in no tail itself
-        level = log_sizes(anchor, order[:1], anchor[order[0]]).item()
+        level = max(log_sizes(anchor, order[:1], anchor[order[0]]).item(), _LEAST_LEVEL)
         natural = np.sort(coordinates)
         rises = np.nan_to_num(log_sizes(anchor, natural, _FAR_NODES)[:, 0] - level)
-        excess[natural] = np.expm1(np.clip(rises, 0, -_LOWEST))
+        excess[natural] = np.expm1(np.minimum(rises, -_LOWEST) * (rises > _LEAST_RISE))
         growth = excess[coordinates].max(axis=1)
         return coordinates[np.argsort(-np.where(growth > _LARGE, growth, 0), kind="stable")]
 
+    given = order
     excess, scan_cost = np.zeros((s, len(_FAR_NODES))), len(_FAR_NODES) * s + 1
     scans_first = (
         room < s * _LINES * len(_NODES)
@@ -127,13 +130,15 @@ def measure_growth(
         order = scanned(order)
         room = max(room - scan_cost, min(room // 2, pilot.budget.left), len(_NODES))
     elif room < s * len(_NODES):
-        order = _screened(survey, frame, order)
+        order = _screened(survey, frame, order, room // (2 * _LINES * len(_NODES)))
     lines = anchors.shape[1] if room >= min(s, _LEADING) * _LINES * len(_NODES) else 1
     count = min(s, room // (lines * len(_NODES)))
     logs = log_sizes(anchors[:, :lines], order[:count], _NODES).reshape(-1, len(_NODES))
-    logs = np.maximum(logs - np.maximum(logs.max(axis=1, keepdims=True), _NO_HEIGHT), _LOWEST)
+    tops = np.maximum(logs.max(axis=1, keepdims=True), _NO_HEIGHT)
+    logs = np.maximum(logs - tops, _LOWEST)
     fine = np.array([_interpolated(line) for line in logs])
-    relative = np.exp(fine - log_sum(fine + np.log(_MASS))[:, None])
+    means = log_sum(fine + np.log(_MASS))[:, None]
+    relative = np.exp(fine - np.maximum(means, _LEAST_LEVEL - tops))
     profiles = np.sort(relative.reshape(count, lines, len(_GRID)), axis=1)[:, lines // 2]
     model, steep = profiles[0], np.flatnonzero(_are_steep(profiles))
     if count < s and steep.size and not scans_first:
@@ -143,7 +148,12 @@ def measure_growth(
                 model, order = profiles[steep[0]], np.append(order[:count], scanned(order[count:]))
     if excess[order[count:]].any():
         profiles = np.vstack([profiles, _shaped_like(model, excess[order[count:]])])
-    return Growth(profiles), order
+    # Only evidence of growth moves a coordinate up.
+    grows = np.pad((profiles > _LARGE).any(axis=1), (0, s - len(profiles)))
+    ranks = np.argsort(
+        np.where(grows & (order != given).any(), -1, np.argsort(given)[order]), kind="stable"
+    )
+    return Growth(profiles).reranked(ranks), order[ranks]
 
 
 def _are_steep(profiles: Floats) -> Mask:
@@ -151,8 +161,8 @@ def _are_steep(profiles: Floats) -> Mask:
     return np.asarray(((ends > _STEEP) & (ends > _FASTER_THAN_A_LINE * inner)).any(axis=1))
 
 
-def _screened(survey: Survey, frame: Frame, order: Indices) -> Indices:
-    """Led by the coordinates whose squares clearly go with f's log size in the first round."""
+def _screened(survey: Survey, frame: Frame, order: Indices, most: int) -> Indices:
+    """Led by a few coordinates whose squares clearly go with f's log size in the first round."""
     hits = survey.hits[survey.hits < survey.plain.stop]
     if len(hits) < _FEWEST_TO_SCREEN:
         return order
@@ -161,6 +171,7 @@ def _screened(survey: Survey, frame: Frame, order: Indices) -> Indices:
     rows, sizes = (a / np.linalg.norm(a, axis=-1, keepdims=True) for a in centred)
     scores = len(hits) * np.square(rows @ sizes)  # about chi-squared, if there is no link
     clear = np.where(scores > 2 * np.log(2 * len(order)), scores, 0)  # Bonferroni's bound
+    clear[np.argsort(-clear)[max(most, 1) :]] = 0
     return order[np.argsort(-clear[order], kind="stable")]
 
 

@@ -76,6 +76,15 @@ class Race:
         return next(iter(self._trials.values()), None)
 
     @property
+    def standings(self) -> list[Trial]:
+        """The winner, and then the others by their errors."""
+        trials = dict.fromkeys(filter(None, [self.winner, *self._trials.values()]))
+        return sorted(trials, key=lambda trial: (trial is not self.winner, trial.error))
+
+    def fall_back_on(self, trial: Trial) -> None:
+        self.winner, self.method, self.is_over = trial, trial.chosen(), False
+
+    @property
     def best_opening(self) -> float:
         return min(error for error, _ in self._openings)
 

@@ -10,6 +10,7 @@ from ...sampling.pointsets import POINT_SETS
 from ...schemes.base import NEGLIGIBLE_WEIGHT
 from ...schemes.method import UNSEEN_SIZES, Method
 from ..findings import Findings
+from ..pilot import Pilot
 from .reach import fails_far_out, neglect_of_hits, regions_out_of_reach
 from .spectrum import predicted_variance
 
@@ -51,15 +52,20 @@ def with_doubts(method: Method, unseen: Floats | float) -> Method:
     return replace(method, unseen=shares if shares.max() > ROUNDING else None)
 
 
+def has_collapsed(findings: Findings, terms: Floats) -> bool:
+    """Whether these terms hold next to none of the mass. Their spread then says nothing."""
+    size = np.abs(findings.pilot.estimand.guide(terms)).mean()
+    return bool(size < _IMPLAUSIBLE and (size > 0 or not findings.survey.is_rare))
+
+
 class Trial:
     def __init__(self, findings: Findings, method: Method) -> None:
         pilot = findings.pilot
         self.method, self._pilot, self._findings = method, pilot, findings
-        points = POINT_SETS[method.points]
-        self.spectrum = points.spectrum
-        stand_in = points.stand_in if pilot.s <= _LARGEST_STAND_IN else None
-        self.rule = pilot.rule_of(replace(method, points=stand_in or method.points))
+        self.spectrum = POINT_SETS[method.points].spectrum
+        self.rule = pilot.rule_of(replace(method, points=self.stand_in(pilot, method)))
         self.terms, self._evaluations, self._hits = np.empty((pilot.outputs, 0)), 0, 0
+        self._has_collapsed = False
         self._seen = self._missed = self._bias = self.tail_variance = 0.0
         self.unseen_tails: Floats = np.zeros(len(UNSEEN_SIZES))
         self._surveyed: Floats | None = None  # its log weights at the survey's hits
@@ -68,6 +74,12 @@ class Trial:
         logs = method.rough_log_weights(findings.survey.failures)
         self.fails = bool(((logs > _FATAL_WEIGHTS[0]) & (logs < _FATAL_WEIGHTS[1])).any())
         self.fails = self.fails or fails_far_out(pilot, method)
+
+    @staticmethod
+    def stand_in(pilot: Pilot, method: Method) -> str:
+        """The point set on which it is tried."""
+        stand_in = POINT_SETS[method.points].stand_in if pilot.s <= _LARGEST_STAND_IN else None
+        return stand_in or method.points
 
     @property
     def size(self) -> int:
@@ -85,11 +97,11 @@ class Trial:
     def error_given(self, seen: float) -> float:
         """If the variance that it saw were this. What it missed still counts."""
         size = self._pilot.final_size * _USUAL_REPLICATES
-        error = (
-            math.sqrt(seen + self._unseen_variance + (_BIAS_PENALTY * self._bias) ** 2) + ROUNDING
-        )
+        bias = _BIAS_PENALTY * max(self._bias, self._has_collapsed)
+        error = math.sqrt(seen + self._unseen_variance + bias**2) + ROUNDING
         misses = self._unseen_regions[np.searchsorted(UNSEEN_SIZES, size, side="right") - 1]
-        error /= ROUNDING ** max(misses, self._neglect)  # behind every method that reaches more
+        # Behind every method that reaches more.
+        error /= ROUNDING ** max(misses, self._neglect, self._has_collapsed)
         cost = self._evaluations / self.terms.shape[1]  # errors fall about like 1 / n
         return math.inf if self.fails or math.isnan(error) else error * cost * self._handicap()
 
@@ -129,8 +141,7 @@ class Trial:
         self.fails |= failed_weight >= NEGLIGIBLE_WEIGHT
         self._seen = self._seen_variance()
         self._missed, self._bias = self._missed_variance_and_mass()
-        if 0 < np.abs(self._pilot.estimand.guide(self.terms)).mean() < _IMPLAUSIBLE:
-            self._bias = 1.0
+        self._has_collapsed = has_collapsed(self._findings, self.terms)
 
     def _seen_variance(self) -> float:
         terms, n = self._pilot.estimand.residuals(self.terms), self._pilot.final_size
@@ -145,6 +156,8 @@ class Trial:
         if log_jumps is None:
             return 0.0
         points = np.array([face.point for face in faces]).T
+        # At a singular edge, bisection finds a height that no sample would meet.
+        log_jumps = np.minimum(log_jumps, self._findings.survey.log_sizes.max())
         sizes = np.exp(np.minimum(log_jumps + self.method.rough_log_weights(points), _LARGEST_LOG))
         steps = np.sort(np.repeat(sizes, [face.crossings for face in faces]))
         return STEP_ERROR * float(steps[len(steps) // 2])

@@ -18,9 +18,12 @@ from ..racing.trial import Trial
 from ..survey import Survey
 
 _USUAL_REPLICATES = 12  # that train one fold
+_MOST_COORDINATES = 1024  # chosen: beyond, the fits take tens of seconds and a gigabyte
 # All fitted.
 _FOR_A_CHEAP_FIT, _FOR_A_DEAR_FIT = 2.0, 0.25  # times the winner's error, that a fit must promise
+_FOR_ANOTHER_METHOD = 0.5  # if a cheap fit on the plain method is to replace the winner
 _CLOSE_FIT = 0.15  # the residuals' spread over f's, at which a small pilot may stop
+_CLOSE_FIT_BESIDE_A_RACE = 1e-3  # if it could pay for one, whose winner may do better
 _LOOSE_FIT = 0.5  # and above which a large run gains too little
 _WIDE = np.array([-4.8, -2.0, -1.0, -0.3, 0.3, 1.0, 2.0, 4.8])  # each coordinate takes them in turn
 _TAME = 25.0  # interquartile ranges of f, from its median, at those points
@@ -58,11 +61,11 @@ def propose_a_polynomial(findings: Findings, race: Race) -> None:
                 seen = _error_of_a_fit(findings, trial, rival) if is_worth_a_fit else math.inf
                 if (error := trial.error_given(seen**2)) < rival:
                     race.end(_with_a_polynomial(trial.chosen()))
-                rival = min(rival, error, winner.error)
+                rival = min(rival, error, winner.error * _FOR_ANOTHER_METHOD**is_small)
 
 
 def _may_fit(pilot: Pilot) -> bool:
-    is_few = pilot.outputs <= MAX_FITTED_OUTPUTS
+    is_few = pilot.outputs <= MAX_FITTED_OUTPUTS and pilot.s <= _MOST_COORDINATES
     return pilot.may_change_the_scheme and is_few and POLYNOMIAL.suits(pilot.given)
 
 
@@ -77,11 +80,10 @@ def _is_smooth(pilot: Pilot, survey: Survey, plain: Method) -> bool:
     values, t = _whole(pilot, survey, survey.normalised(survey.values)), basis.variables(z)
     if any(len(np.unique(row)) < len(row) for row in values):  # a plateau, and so a kink
         return False
+    could_race = pilot.budget.allowance > budget.TOO_SMALL_TO_JUDGE_DAMPING
+    close = _CLOSE_FIT_BESIDE_A_RACE if could_race else _CLOSE_FIT
     for row in values if pilot.budget.allowance > budget.TOO_SMALL_TO_RACE else ():
-        if (
-            not fit_expansion(basis, t, row, np.ones(len(row))).fit.error
-            < _CLOSE_FIT**2 * row.var()
-        ):
+        if not fit_expansion(basis, t, row, np.ones(len(row))).fit.error < close**2 * row.var():
             return False
     wide = pilot.rng.permuted(np.tile(_WIDE, (pilot.s, 1)), axis=1)
     far = survey.normalised(survey.evaluate(wide))

@@ -17,7 +17,7 @@ _STEP = 1e-5  # of the differences that linearise the measure
 # All fitted.
 _STEEPER = 1.5  # than the median point
 _VALLEY_STEP = 0.02  # of the way to a mode
-_CLEAR_OF_A_MODE = 20.0  # the least drop of its log density at which a point is judged
+_CLEAR_OF_A_MODE = 8.0  # the least drop of its log density at which a point is judged
 _OUTLYING, _LEAST_SURPRISE = 6.0, 0.01  # in median deviations, and outright
 
 

@@ -34,6 +34,7 @@ _USUAL_STEPS = 40  # of one climb, for a small pilot to reserve
 _STEPS_PER_CLIMB = 10, 2  # and so many more for each coordinate
 _MOST_CLIMBS = 24  # towards one mode
 _ACROSS, _ACROSS_A_PLAIN_INTEGRAL = (0.3, 0.6), (5.0, 15.0)  # widths, in those of the measure
+_ALL_OVER, _TOO_WIDE = (1.0, 1.0, 1.4, 1.4), 2.0  # they replace a round that would be wider
 _AROUND = (4.0, 16.0)  # in those of the first mode
 _FULL_SEARCH, _REDUCED_SEARCH = 16, 1 / 4  # above this dimension, the search gets this share
 _MORE_PATIENT = 3
@@ -81,6 +82,12 @@ def find_modes(findings: Findings, race: Race) -> None:
     climb = functools.partial(_mode_above, log_density, lambda: room.left)
     if (first := next(filter(None, (climb(start, []) for start in starts)), None)) is None:
         return
+    if room.left < laplace_cost(s) // 2:  # so the climb may have been cut short
+        with pilot.budget.drawing_on_the_reserve() as more:
+            room.size = room.spent + int(more * budget.TO_FINISH_A_CLIMB)
+            if _is_far_below_the_top(log_density, first.frame):
+                first = climb(first.frame, []) or first
+            room.size = room.spent
     modes = [first]
     if pilot.budget.left > 2 and pilot.uses("further-modes"):
         modes = _with_further_modes(findings, first.frame, climb, room, starts[1:])
@@ -89,6 +96,16 @@ def find_modes(findings: Findings, race: Race) -> None:
     if pilot.uses("symmetries"):
         modes = with_their_copies(pilot, survey, modes)
     findings.modes = sorted(modes, key=lambda mode: -mode.log_mass)
+
+
+def _is_far_below_the_top(log_density: LogDensity, frame: Frame) -> bool:
+    """At a mode, the slopes in units of the frame's own widths are nearly 0."""
+    s = len(np.asarray(frame.shift))
+    with contextlib.suppress(OutOfEvaluationsError):
+        steps = np.full(s, _STEP_IN_SDS)
+        seen = stencil(lambda y: log_density(frame.carry(y)[0]), np.zeros(s), steps, central=True)
+        return bool(np.square(seen.slopes / steps).sum() > s)
+    return False
 
 
 def _with_further_modes(
@@ -129,8 +146,12 @@ def _widen_the_survey(pilot: Pilot, survey: Survey, mode: Frame) -> None:
     """Rounds where further modes may be: across the measure, and about the first."""
     widths = _ACROSS_A_PLAIN_INTEGRAL if pilot.measure.is_flat else _ACROSS
     frames = [Frame(scale=np.full(pilot.s, width)) for width in widths]
-    frames += [Frame(scale=np.full(pilot.s, width)).within(mode) for width in _AROUND]
-    survey.look(frames, _search_share(pilot) * budget.FOR_FURTHER_MODES)
+    around = [Frame(scale=np.full(pilot.s, width)).within(mode) for width in _AROUND]
+    share = _search_share(pilot) * budget.FOR_FURTHER_MODES
+    if not pilot.measure.is_flat and around[-1].log_determinant > pilot.s * np.log(_TOO_WIDE):
+        # A wide mode needs few points, and its flanks hide a narrow one from all but a near hit.
+        around[1:], share = [Frame(scale=np.full(pilot.s, w)) for w in _ALL_OVER], 2 * share
+    survey.look(frames + around, share)
 
 
 def _search_share(pilot: Pilot) -> float:

@@ -17,45 +17,83 @@ from ...proposals import Part
 from ...survey import Survey
 
 _PROBES = np.array([-1.3, -0.6, 0.0, 0.6, 1.3])  # any few normals, symmetric about 0
+_GRID, _STEP = np.linspace(-8, 8, 1025), 0.03  # of normals; a step spans a few of its cells
 _SAME_INPUT = 1e-6  # relative; loose enough for a tabulated law
 # All fitted.
-_SAME_HEIGHT = 1e-3  # between logs of f
+_LIKE_INPUT = 1.0  # the most that two laws' quantiles differ, over their range
+_SAME_HEIGHT, _LIKE_HEIGHT = 1e-3, 5.0  # between logs of f
 _APART = 3.0  # standard deviations between two modes
 _MOST_MODES, _LARGEST_DIMENSION = 24, 64
 
 
+class _Axes:
+    """Each input as a rising function of its own normal."""
+
+    def __init__(self, pilot: Pilot) -> None:
+        self._x = pilot.inputs(np.tile(_GRID, (pilot.s, 1)))
+        probes = pilot.inputs(np.tile(_PROBES, (pilot.s, 1)))
+        gaps, ranges = np.abs(probes[:, None] - probes).max(axis=2), np.ptp(probes, axis=1)
+        # Each names the first input that has its law; or one like it, as label switching allows.
+        self.laws = (gaps <= _SAME_INPUT * ranges).argmax(axis=1)
+        self.kinds = (gaps <= _LIKE_INPUT * ranges).argmax(axis=1)
+        self.kinds = self.laws if pilot.measure.mixes_coordinates else self.kinds[self.kinds]
+        self.symmetric = np.ptp(probes + probes[:, ::-1], axis=1) <= _SAME_INPUT * ranges
+
+    def moved(self, z: Floats, sources: Indices) -> Floats:
+        """The normals (s, k) that give each input the value that its source has at z (s,)."""
+        moved = z[sources]
+        for j, source in enumerate(sources):
+            for other in np.unique(source[self.laws[source] != self.laws[j]]).tolist():
+                value = np.interp(z[other], _GRID, self._x[other])
+                moved[j, source == other] = np.interp(value, self._x[j], _GRID)
+        return moved
+
+
 class _Symmetries(NamedTuple):
-    """Under the kth, coordinate j of an image is signs[j, k] times coordinate sources[j, k]."""
+    """Under the kth, input j of an image is input sources[j, k], mirrored if signs[j, k] is -1."""
 
     sources: Indices
     signs: Floats
+    axes: _Axes
 
-    def where(self, chosen: Mask) -> "_Symmetries":
-        return _Symmetries(self.sources[:, chosen], self.signs[:, chosen])
+    def where(self, chosen: Mask | slice) -> "_Symmetries":
+        return self._replace(sources=self.sources[:, chosen], signs=self.signs[:, chosen])
+
+    def images(self, z: Floats) -> Floats:
+        return self.signs * self.axes.moved(z, self.sources)
 
     def tops(self, mode: Part) -> Floats:
-        return np.asarray(self.signs * np.asarray(mode.frame.shift)[self.sources])
+        return self.images(np.asarray(mode.frame.shift))
 
     def copy_of(self, mode: Part, k: int) -> Part:
-        sources, signs, scale = self.sources[:, k], self.signs[:, k], np.asarray(mode.frame.scale)
-        moved = scale[sources]
+        one, scale = self.where(slice(k, k + 1)), np.asarray(mode.frame.scale)
+        centre, sources = np.asarray(mode.frame.shift), self.sources[:, k]
+        top = one.images(centre)[:, 0]
+        slopes = (one.images(centre + _STEP)[:, 0] - top) / _STEP
+        slopes = np.where(np.abs(np.abs(slopes) - 1) < _SAME_INPUT, np.sign(slopes), slopes)
+        slopes = np.where(slopes == 0, 1.0, slopes)  # beyond the grid
         if scale.ndim == 2:
-            moved = moved[:, sources] * np.outer(signs, signs)
-        return mode._replace(frame=Frame(self.tops(mode)[:, k], moved))
+            moved = scale[sources][:, sources] * np.outer(slopes, np.sign(slopes))
+        else:
+            moved = scale[sources] * np.abs(slopes)
+        change = np.log(np.abs(slopes)).sum() + (centre @ centre - top @ top) / 2
+        return Part(Frame(top, moved), mode.log_mass + float(change))
 
 
 def with_their_copies(pilot: Pilot, survey: Survey, modes: list[Part]) -> list[Part]:
-    """The symmetries are those that keep the height of the first mode."""
+    """The symmetries are those that nearly keep the height of the first mode."""
     if not modes or pilot.s > _LARGEST_DIMENSION:
         return modes
     with pilot.budget.drawing_on_the_reserve():
-        candidates = _candidates(pilot, pilot.share(budget.SYMMETRIES) - 1)
+        candidates = _candidates(_Axes(pilot), pilot.share(budget.SYMMETRIES) - 1)
         moving = candidates.where(_are_new(candidates.tops(modes[0]), modes[:1]))
         if not moving.signs.size:
             return modes
         z = np.column_stack([np.asarray(modes[0].frame.shift), moving.tops(modes[0])])
         heights = survey.log_sizes_at(z)
-    symmetries, found = moving.where(np.abs(heights[1:] - heights[0]) < _SAME_HEIGHT), [*modes]
+    gaps = np.abs(heights[1:] - heights[0])
+    is_exact = gaps < _SAME_HEIGHT  # f itself may hold priors, which then differ a little
+    symmetries, found = moving.where(is_exact if is_exact.any() else gaps < _LIKE_HEIGHT), [*modes]
     for mode in found:  # the list grows, which composes the symmetries
         while len(found) < _MOST_MODES and (new := _are_new(symmetries.tops(mode), found)).any():
             found.append(symmetries.copy_of(mode, int(new.argmax())))
@@ -67,13 +105,10 @@ def _are_new(z: Floats, modes: list[Part]) -> Mask:
     return np.asarray(np.min(distances, axis=0) > _APART)
 
 
-def _candidates(pilot: Pilot, most: int) -> _Symmetries:
-    """Swaps of inputs with one law, and flips of symmetric ones: together, or else each alone."""
-    s, x = pilot.s, pilot.inputs(np.tile(_PROBES, (pilot.s, 1)))
-    with np.errstate(all="ignore"):
-        tolerances = _SAME_INPUT * np.ptp(x, axis=1)
-        laws = (np.abs(x[:, None] - x).max(axis=2) <= tolerances).argmax(axis=1)
-        symmetric = np.ptp(x + x[:, ::-1], axis=1) <= tolerances
+def _candidates(axes: _Axes, most: int) -> _Symmetries:
+    """Swaps of inputs with like laws, and flips of symmetric ones: together, or else each alone."""
+    s, symmetric = len(axes.laws), axes.symmetric
+    laws = axes.kinds if _count(axes.kinds, np.zeros(s, bool)) <= most else axes.laws
 
     def if_few(laws: Indices, flips: Mask, room: int) -> list[Indices]:
         return [*_involutions([*range(s)], laws, flips)] if _count(laws, flips) <= room else []
@@ -82,7 +117,7 @@ def _candidates(pilot: Pilot, most: int) -> _Symmetries:
         found = if_few(laws, np.zeros(s, bool), most)
         found += if_few(np.arange(s), symmetric, most - len(found))
     signed = np.array(found, int).reshape(-1, s).T
-    return _Symmetries(np.abs(signed) - 1, np.sign(signed).astype(float))
+    return _Symmetries(np.abs(signed) - 1, np.sign(signed).astype(float), axes)
 
 
 def _involutions(free: list[int], laws: Indices, flips: Mask) -> Iterator[Indices]:

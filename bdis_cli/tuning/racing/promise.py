@@ -1,0 +1,55 @@
+"""Hold the race's winner to its promise, on a first replicate that is then thrown away.
+
+The best of many short trials may owe its lead to luck, and a fit is judged on the points that made
+it. Fresh points have neither fault. They never enter the estimate, so the choice brings no bias.
+"""
+
+import math
+from dataclasses import replace
+
+from ...sampling.pointsets import POINT_SETS
+from ...schemes.base import NEGLIGIBLE_WEIGHT
+from ...schemes.method import Method
+from ..findings import Findings
+from .race import Race
+from .spectrum import predicted_variance
+from .trial import Trial, has_collapsed
+
+_REPLICATE = 2**20  # beyond those that any trial has
+# All fitted.
+_WORSE_THAN_PLAIN, _WORSE_THAN_THE_RUNNER_UP = 1.5, 4.0  # whose own short trial flatters it
+_MOST_REHEARSALS = 2
+
+
+def hold_to_its_promise(findings: Findings, race: Race) -> None:
+    """If it is broken, the runner-up takes its place; and then the plain method."""
+    pilot, plain = findings.pilot, race.first
+    if plain is None:
+        return
+    rivals = [trial for trial in race.standings if trial is not race.winner or race.is_over]
+    for turn in range(_MOST_REHEARSALS):
+        size = max(pilot.final_size // 2, 4 * pilot.trial_size, race.method.scheme.group)
+        if not rivals or (race.winner is plain and not race.is_over):
+            return
+        with pilot.budget.drawing_on_the_reserve() as room:
+            error = _rehearsed(findings, race.method, size) if size <= room else 0.0
+        bar = min(_WORSE_THAN_PLAIN * plain.error, _WORSE_THAN_THE_RUNNER_UP * rivals[0].error)
+        if error <= bar:
+            return
+        is_last = turn == _MOST_REHEARSALS - 1 and error > plain.error
+        race.fall_back_on(plain if is_last else rivals.pop(0))
+
+
+def _rehearsed(findings: Findings, method: Method, size: int) -> float:
+    """The error that fresh points predict, on the scale of `Trial.error`."""
+    pilot, points, cost = findings.pilot, POINT_SETS[method.points], method.scheme.term_cost
+    rule = pilot.rule_of(replace(method, points=Trial.stand_in(pilot, method)))
+    values, failed_weight = pilot.terms(rule, 0, size, _REPLICATE)
+    if failed_weight >= NEGLIGIBLE_WEIGHT:
+        return math.inf
+    terms = findings.survey.normalised(values).reshape(pilot.outputs, -1, cost).mean(axis=2)
+    if method.scheme.keeps_values and has_collapsed(findings, terms):
+        return math.inf
+    residuals, nets = pilot.estimand.residuals(terms), len(method.frame.parts)
+    variance = predicted_variance(residuals, nets, points.spectrum, pilot.final_size // cost)
+    return math.sqrt(variance) if math.isfinite(variance) else 0.0

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Mask
 from ..engine.audit import Audit
 from ..sampling.normal import rough_log_tail
 from .pooled import Pooled, in_true_units
@@ -22,6 +22,8 @@ _CLOSE_MODEL = 0.3  # the run's largest residual, over the mean size of a term
 _SMOOTH_GROWTH = 9  # the power of the width by which a smooth model's residuals may grow
 _STANDS_OUT = 30.0  # times the median residual at its width
 _LARGEST_BREAK = 1e3  # times the mean size of a term
+_ALIKE, _JUMP = 2.0, 3.0  # the range of a plateau; and its height, over the least that is news
+_LEAST_DAMPING = 1e-30
 _DISTANCES = np.linspace(0, 8, 65)
 _UNSEEN_CHANCE = 1.5  # over the number of terms: half of what the rule of three allows
 
@@ -29,6 +31,7 @@ _UNSEEN_CHANCE = 1.5  # over the number of terms: half of what the rule of three
 def unseen_by_the_run(audit: Audit, pooled: Pooled, m: int, least: Floats) -> Floats:
     """(outputs,) in the units of `pooled`, as is `least`, the standard error of its rounding."""
     points, cost = pooled.count << m, audit.cost
+    units = -pooled.exponent[:-1]
     unseen_chance = _UNSEEN_CHANCE * cost / points
     means, logs = (
         pooled.means(m)[:, :-1],
@@ -38,9 +41,7 @@ def unseen_by_the_run(audit: Audit, pooled: Pooled, m: int, least: Floats) -> Fl
     terms = audit.signs * np.exp(np.minimum(logs, _LARGEST_LOG))
     residuals = terms - mean[:, None] * audit.damping - pooled.at_auditors
     sizes = np.nan_to_num(np.abs(residuals), posinf=0)
-    top = _largest_residual(
-        pooled, mean - in_true_units(audit.centres, -pooled.exponent[:-1]), cost
-    )
+    top = _largest_residual(pooled, mean - in_true_units(audit.centres, units), cost)
     usual = _NEWS * np.max([top, stderr * points / cost, least], axis=0)
     # Multiple importance sampling: an auditor where the run goes too counts as one more term.
     log_shares = -np.logaddexp(
@@ -48,14 +49,16 @@ def unseen_by_the_run(audit: Audit, pooled: Pooled, m: int, least: Floats) -> Fl
     )
     log_shares = np.minimum(log_shares + np.maximum(logs - _LARGEST_LOG, 0), 0)
     measured = (np.maximum(sizes - usual[:, None], 0) * np.exp(log_shares)).sum(axis=1)
-    scale = pooled.mean_deviation
-    for k in np.flatnonzero(usual < _NEWS * _CLOSE_MODEL * scale):
-        chance, size = _beyond_a_break(audit.widths, sizes[k], usual[k])
-        chance, size = (
-            min(chance, unseen_chance),
-            min(size, _LARGEST_BREAK * scale[k]),
-        )
-        measured[k] = max(measured[k], chance * size)
+    scale = np.maximum(pooled.mean_deviation, in_true_units(np.array(audit.least_scale), units))
+    undamped = sizes / np.maximum(audit.damping, _LEAST_DAMPING)
+    for k in np.flatnonzero((undamped > usual[:, None]).any(axis=1)):
+        is_stray = _on_a_plateau(sizes[k], usual[k]) & (audit.widths > 0)
+        if usual[k] < _NEWS * _CLOSE_MODEL * scale[k]:
+            is_stray |= _beyond_a_break(audit.widths, undamped[k], usual[k])
+        if is_stray.any():
+            chance = min(_chance_of_a_half_space(audit.widths, is_stray), unseen_chance)
+            size = min(undamped[k, is_stray].min(), _LARGEST_BREAK * max(scale[k], abs(mean[k])))
+            measured[k] = max(measured[k], chance * size)
     return np.asarray(np.where(measured > _MATERIAL * np.maximum(stderr, least), measured, 0.0))
 
 
@@ -68,20 +71,30 @@ def _largest_residual(pooled: Pooled, gap: Floats, cost: int) -> Floats:
     return np.asarray(np.clip(guess, (top - gap) * pooled.knows_its_largest, top + gap))
 
 
-def _beyond_a_break(widths: Floats, sizes: Floats, usual: float) -> tuple[float, float]:
-    """An upper bound on the chance that a close model fails altogether, and by how much it does.
+def _on_a_plateau(sizes: Floats, usual: float) -> Mask:
+    """Beyond a jump, residuals are large and alike. Those of a growing f have every size."""
+    is_news = sizes > usual
+    news = sizes[is_news]
+    is_a_plateau = len(news) > 1 and news.max() < _ALIKE * news.min() > _ALIKE * _JUMP * usual
+    return is_news & bool(is_a_plateau)
 
-    So few wide points seldom come near the likeliest such place, and their weights would
-    understate it. But the share of them in a half-space gives its distance, in any dimension.
-    """
-    widths, sizes = widths[widths > 0], sizes[widths > 0]
-    limits = usual * widths**_SMOOTH_GROWTH
+
+def _beyond_a_break(widths: Floats, sizes: Floats, usual: float) -> Mask:
+    """Where a close model is further off than a smooth one could be."""
+    limits = np.where(widths > 0, usual * widths**_SMOOTH_GROWTH, np.inf)
     for width in np.unique(widths):
-        peers = sizes[widths == width]
-        median = np.sort(peers)[(len(peers) - 1) // 2]
-        limits[widths == width] = np.maximum(limits[widths == width], _STANDS_OUT * median)
-    if not (count := np.count_nonzero(is_stray := sizes > limits)):
-        return 0.0, 0.0
-    expected = np.exp(rough_log_tail(_DISTANCES[:, None] / widths)).sum(axis=1)
+        peers = np.sort(sizes[own := widths == width])
+        limits[own] = np.maximum(limits[own], _STANDS_OUT * peers[(len(peers) - 1) // 2])
+    return sizes > limits
+
+
+def _chance_of_a_half_space(widths: Floats, is_inside: Mask) -> float:
+    """An upper bound, for one that holds these of the auditors.
+
+    So few seldom come near its likeliest point, and their weights would understate it. But their
+    share gives its distance, in any dimension.
+    """
+    count = np.count_nonzero(is_inside)
+    expected = np.exp(rough_log_tail(_DISTANCES[:, None] / widths[widths > 0])).sum(axis=1)
     nearest = _DISTANCES[(expected <= count + 2 * math.sqrt(count) + 1).argmax()]
-    return float(np.exp(rough_log_tail(nearest[None]))[0]), float(sizes[is_stray].min())
+    return float(np.exp(rough_log_tail(nearest[None]))[0])

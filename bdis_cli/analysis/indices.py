@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Indices, Mask
+from ..engine.audit import Audit
 from ..engine.tally import Tally
 from ..errors import Notice
 from ..problem.estimands.indices import SobolIndices
@@ -32,6 +33,7 @@ def assess_indices(
     m: int,
     estimand: SobolIndices,
     confidence: float,
+    audit: Audit | None,
 ) -> Assessment:
     rows = len(heading.labels)
     parts, squares = (
@@ -45,6 +47,8 @@ def assess_indices(
         _warnings(squares, m, reading, outputs, heading.labels),
     )
     is_share = estimand.is_share.ravel()
+    if audit:  # its terms are in units of f's spread
+        reading = reading._replace(audit=audit.of_outputs(slice(rows))._replace(least_scale=1.0))
     return _OfIndices(heading, words, parts, m, reading, is_share=is_share, warnings=warnings)
 
 

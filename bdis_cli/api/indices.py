@@ -83,7 +83,10 @@ class WithIndices:
                 return size
             rows = dict(zip(self._usual.track.heading.labels, outcome.rows, strict=True))
         first = outcome.rows[0] if rows else None
-        stop, allowance, notices = _start(job, spent := first.evaluations or 0 if first else 0)
+        spent = first.evaluations or 0 if first else 0
+        stop, allowance, notices = _start(
+            job, spent + (self._usual.track.checks if self._usual else 0)
+        )
         if has_tolerance(job.settings):
             stop = ToATolerance(stop, job, judged=self._of_pairs)
         track = _Pairs(Work(job, job.problems[0], journal, progress), allowance)
@@ -157,7 +160,8 @@ class _Pairs(Track):
         if not record.get("has_atoms"):
             basis = basis_of(measure, problem.s, has_atoms=False)
         surrogate = Surrogate.from_record(record["surrogate"], basis)
-        self.pool = DerivedPool(self.work.pool, PickFreeze(measure, surrogate))
+        self._pick_freeze = PickFreeze(measure, surrogate)
+        self.pool = self._seen_through(self.work.pool)
         may_damp, points = np.array(record["may_damp"]), self.option.settings.points
         self._rule = rule_of_pairs(surrogate, may_damp, points, seed)
         known = surrogate.known, surrogate.doubts[:, None], surrogate.exponents
@@ -173,9 +177,13 @@ class _Pairs(Track):
     def note_size(self, m: int) -> None:
         """The checkpoint's own note is for the usual run."""
 
+    def _seen_through(self, pool: Dispatcher) -> Dispatcher:
+        return DerivedPool(pool, self._pick_freeze)
+
     def _assessed(self, series: Series, nets: list[Tally], m: int) -> Assessment:
         outputs, confidence = self._problem.outputs, self.work.job.confidence
-        return assess_indices(self.heading, outputs, nets, m, self._estimand, confidence)
+        audit = self._audits.get(series.name, (0, None))[1]
+        return assess_indices(self.heading, outputs, nets, m, self._estimand, confidence, audit)
 
     def _series(self, replicates: int, m: int) -> Series:
         return Series(self._name(0), self._rule, replicates, m)

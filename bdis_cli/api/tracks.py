@@ -128,7 +128,7 @@ class Track(loop.Growing):
         self._is_cut_short, series = not is_whole, self.standing
         assert series
         self._ends.look(series)
-        spare = room - evaluations_of(self._state.ledger, series)
+        spare = room / self.cost - evaluations_of(self._state.ledger, series)
         nets, m = finished_nets(self._state.ledger, series)
         if series.rule.method.scheme.head:
             self._checks += (probes := self._fit(series).look_beyond(self.pool, nets, m, spare))
@@ -142,14 +142,20 @@ class Track(loop.Growing):
             most >= 1
             and (size := power_of_two_below(most)) > self._audits.get(series.name, (0,))[0]
         ):
-            found = audit(self.work.recalling(f"{series.name}/audit"), series.rule, size)
+            found = audit(
+                self._seen_through(self.work.recalling(f"{series.name}/audit")), series.rule, size
+            )
             self._audits[series.name] = size, found
-            self._checks += size
+            self._checks += size * self.cost
+
+    def _seen_through(self, pool: Dispatcher) -> Dispatcher:
+        """With the integrand whose terms it sums."""
+        return pool
 
     @property
     def is_audited(self) -> bool:
         """A study shows each method as it is."""
-        return self._smallest_m is None and self.cost == 1
+        return self._smallest_m is None
 
     @property
     def standing(self) -> Series | None:

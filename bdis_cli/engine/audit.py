@@ -51,6 +51,11 @@ class Audit(NamedTuple):
         Floats  # of y, if it was drawn with one width in every direction, and f is in range; else 0
     )
     cost: int  # evaluations for each term
+    least_scale: float = 0.0  # of f, if the terms are only what a model leaves of it
+
+    def of_outputs(self, chosen: slice) -> "Audit":
+        names = ("log_sizes", "signs", "centres", "varies")
+        return self._replace(**{name: getattr(self, name)[chosen] for name in names})
 
     @property
     def terms(self) -> Floats:

@@ -23,7 +23,8 @@ _MOST_COORDINATES = 1024  # chosen: beyond, the fits take tens of seconds and a 
 _FOR_A_CHEAP_FIT, _FOR_A_DEAR_FIT = 2.0, 0.25  # times the winner's error, that a fit must promise
 _FOR_ANOTHER_METHOD = 0.5  # if a cheap fit on the plain method is to replace the winner
 _CLOSE_FIT = 0.15  # the residuals' spread over f's, at which a small pilot may stop
-_CLOSE_FIT_BESIDE_A_RACE = 1e-3  # if it could pay for one, whose winner may do better
+# If it could pay for a race, the fit must be this close, or so much closer than on half the points.
+_NEARLY_EXACT, _FAST_FALL = 1e-3, 4.0
 _LOOSE_FIT = 0.5  # and above which a large run gains too little
 _WIDE = np.array([-4.8, -2.0, -1.0, -0.3, 0.3, 1.0, 2.0, 4.8])  # each coordinate takes them in turn
 _TAME = 25.0  # interquartile ranges of f, from its median, at those points
@@ -80,10 +81,16 @@ def _is_smooth(pilot: Pilot, survey: Survey, plain: Method) -> bool:
     values, t = _whole(pilot, survey, survey.normalised(survey.values)), basis.variables(z)
     if any(len(np.unique(row)) < len(row) for row in values):  # a plateau, and so a kink
         return False
+
+    def misfit(row: Floats, count: int) -> float:
+        fit = fit_expansion(basis, t[:, :count], row[:count], np.ones(count)).fit
+        return math.sqrt(fit.error / row.var())
+
     could_race = pilot.budget.allowance > budget.TOO_SMALL_TO_JUDGE_DAMPING
-    close = _CLOSE_FIT_BESIDE_A_RACE if could_race else _CLOSE_FIT
     for row in values if pilot.budget.allowance > budget.TOO_SMALL_TO_RACE else ():
-        if not fit_expansion(basis, t, row, np.ones(len(row))).fit.error < close**2 * row.var():
+        if not (left := misfit(row, len(row))) < _CLOSE_FIT:
+            return False
+        if could_race and left > max(_NEARLY_EXACT, misfit(row, len(row) // 2) / _FAST_FALL):
             return False
     wide = pilot.rng.permuted(np.tile(_WIDE, (pilot.s, 1)), axis=1)
     far = survey.normalised(survey.evaluate(wide))

@@ -58,9 +58,13 @@ def laplace_cost(s: int) -> int:
 
 def find_modes(findings: Findings, race: Race) -> None:
     """A normal frame on each mode that is found, the heaviest first."""
-    if not findings.is_peaked:
-        return
     pilot, survey = findings.pilot, findings.survey
+    # A wide posterior may have a narrow mode too.
+    may_hide_one = pilot.estimand.takes_logs and survey.is_graded and pilot.s <= _FULL_SEARCH
+    if not (
+        findings.is_peaked or (may_hide_one and pilot.budget.allowance > 4 * laplace_cost(pilot.s))
+    ):
+        return
     room = pilot.budget.part(pilot.share(budget.MODES, needs=laplace_cost(pilot.s)))
 
     def log_density(z: Floats, power: float = 1.0) -> Floats:

@@ -22,7 +22,7 @@ _SAME_INPUT = 1e-6  # relative; loose enough for a tabulated law
 # All fitted.
 _LIKE_INPUT = 1.0  # the most that two laws' quantiles differ, over their range
 _SAME_HEIGHT, _LIKE_HEIGHT = 1e-3, 5.0  # between logs of f
-_APART = 3.0  # standard deviations between two modes
+_APART, _FAR_APART = 3.0, 8.0  # standard deviations between two modes; more if they only look alike
 _MOST_MODES, _LARGEST_DIMENSION = 24, 64
 
 
@@ -93,16 +93,17 @@ def with_their_copies(pilot: Pilot, survey: Survey, modes: list[Part]) -> list[P
         heights = survey.log_sizes_at(z)
     gaps = np.abs(heights[1:] - heights[0])
     is_exact = gaps < _SAME_HEIGHT  # f itself may hold priors, which then differ a little
-    symmetries, found = moving.where(is_exact if is_exact.any() else gaps < _LIKE_HEIGHT), [*modes]
+    is_like = (gaps < _LIKE_HEIGHT) & _are_new(z[:, 1:], modes[:1], _FAR_APART)
+    symmetries, found = moving.where(is_exact if is_exact.any() else is_like), [*modes]
     for mode in found:  # the list grows, which composes the symmetries
         while len(found) < _MOST_MODES and (new := _are_new(symmetries.tops(mode), found)).any():
             found.append(symmetries.copy_of(mode, int(new.argmax())))
     return found
 
 
-def _are_new(z: Floats, modes: list[Part]) -> Mask:
+def _are_new(z: Floats, modes: list[Part], apart: float = _APART) -> Mask:
     distances = [np.linalg.norm(mode.frame.invert(z), axis=0) for mode in modes]
-    return np.asarray(np.min(distances, axis=0) > _APART)
+    return np.asarray(np.min(distances, axis=0) > apart)
 
 
 def _candidates(axes: _Axes, most: int) -> _Symmetries:

@@ -67,7 +67,8 @@ def test_auto_loses_little_where_inversion_is_best(expr, s):
 def test_the_pilot_is_counted_and_takes_at_most_a_quarter(budget, s):
     f = Counted(lambda x: np.exp(x[:, -1]) * (x[:, 0] > -1))
     result = integrate(f, s=s, budget=budget, seed=1)
-    assert result.evaluations == result.choice.evaluations + result.replicates * result.n
+    audited = result.evaluations - result.choice.evaluations - result.replicates * result.n
+    assert 0 < audited <= max(budget / 16, 8)
     assert result.evaluations <= f.points <= budget
     assert 4 * result.choice.evaluations <= result.evaluations
 

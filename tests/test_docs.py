@@ -93,7 +93,7 @@ def test_the_command_reference_is_current():
 
 def test_every_warning_code_is_explained():
     source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "bdis_cli").rglob("*.py"))
-    used = set(re.findall(r'Notice\(\s*"(\w+)"', source))
+    used = set(re.findall(r'(?:Notice|Doubt|Warning)\(\s*"(\w+)"', source))
     pages = (ROOT / "docs" / name for name in ("choosing.md", "programs.md"))
     explained = set(re.findall(r"`(\w+)`", "".join(page.read_text("utf-8") for page in pages)))
     assert "heavy_tail" in used

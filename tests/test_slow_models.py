@@ -44,7 +44,7 @@ def test_an_interrupted_run_repeats_only_the_checks_of_its_checkpoint(stop_at):
     assert (resumed.estimate, resumed.evaluations) == (expected.estimate, expected.evaluations)
     rechecked = max(stop_at - expected.choice.evaluations, 0) / 4
     assert len(first.points) + len(second.points) - len(whole.points) <= 8 + rechecked
-    assert json.loads(Path("run.json").read_text())["state"]["calls"] == {}
+    assert json.loads(Path("run.json").read_text())["state"]["calls"].keys() == {"s=2/auto/audit"}
 
 
 @pytest.fixture

@@ -52,13 +52,14 @@ def unseen_by_the_run(audit: Audit, pooled: Pooled, m: int, least: Floats) -> Fl
     scale = np.maximum(pooled.mean_deviation, in_true_units(np.array(audit.least_scale), units))
     undamped = sizes / np.maximum(audit.damping, _LEAST_DAMPING)
     for k in np.flatnonzero((undamped > usual[:, None]).any(axis=1)):
-        is_stray = _on_a_plateau(sizes[k], usual[k]) & (audit.widths > 0)
-        if usual[k] < _NEWS * _CLOSE_MODEL * scale[k]:
-            is_stray |= _beyond_a_break(audit.widths, undamped[k], usual[k])
-        if is_stray.any():
+        is_stray, heights = _on_a_plateau(audit.widths, sizes[k], usual[k]), undamped[k]
+        if not is_stray.any() and usual[k] < _NEWS * _CLOSE_MODEL * scale[k]:
+            is_stray = _beyond_a_break(audit.widths, heights, usual[k])
+            heights = heights / np.maximum(audit.widths - 1, 1)  # a kink's grow with the distance
+        if (is_stray := is_stray & (sizes[k] >= audit.least_stray * abs(mean[k]))).any():
             chance = min(_chance_of_a_half_space(audit.widths, is_stray), unseen_chance)
-            size = min(undamped[k, is_stray].min(), _LARGEST_BREAK * max(scale[k], abs(mean[k])))
-            measured[k] = max(measured[k], chance * size)
+            height = min(heights[is_stray].min(), _LARGEST_BREAK * scale[k])
+            measured[k] = max(measured[k], chance * height)
     return np.asarray(np.where(measured > _MATERIAL * np.maximum(stderr, least), measured, 0.0))
 
 
@@ -71,12 +72,13 @@ def _largest_residual(pooled: Pooled, gap: Floats, cost: int) -> Floats:
     return np.asarray(np.clip(guess, (top - gap) * pooled.knows_its_largest, top + gap))
 
 
-def _on_a_plateau(sizes: Floats, usual: float) -> Mask:
-    """Beyond a jump, residuals are large and alike. Those of a growing f have every size."""
-    is_news = sizes > usual
-    news = sizes[is_news]
-    is_a_plateau = len(news) > 1 and news.max() < _ALIKE * news.min() > _ALIKE * _JUMP * usual
-    return is_news & bool(is_a_plateau)
+def _on_a_plateau(widths: Floats, sizes: Floats, usual: float) -> Mask:
+    """Beyond a jump, residuals are large, and alike at every width. Those of growth are not."""
+    is_news = (sizes > usual) & (widths > 0)
+    if len(np.unique(widths[is_news])) < 2:
+        return np.zeros(len(sizes), bool)
+    least, most = sizes[is_news].min(), sizes[is_news].max()
+    return is_news & bool(least > _JUMP * usual and most < _ALIKE * least)
 
 
 def _beyond_a_break(widths: Floats, sizes: Floats, usual: float) -> Mask:

@@ -27,10 +27,11 @@ _AT_THE_VERY_TOP = 0.7  # times _NO_VARIANCE: the shape that the largest eighth 
 _FEW_POINTS, _MOST_OF_THE_SUM = 5, 0.5
 _FEWEST_TO_JUDGE, _FEWEST_FOR_ONE_TO_STAND_OUT = 256, 32  # points
 _TAKEN_OFF = 0.05  # the largest residual, over the largest deviation
-_AUDITORS_FOR_A_CONSTANT = 32
+_AUDITORS_FOR_A_CONSTANT = 16
 _POINTS_PER_EXCESS, _FEWEST_EXCESSES, _MOST_EXCESSES = 50, 16, 256
 _NOTICEABLE = 1e-3  # of the mean deviation
 _MUCH_UNSEEN = 0.25  # of the integral of |f|
+_FAR_OUT = 20.0  # standard errors; a small audit's figure is rough
 _WEIGHT_SLACK = 0.1  # how far the mean weight may be from 1
 
 
@@ -75,8 +76,9 @@ def diagnose(
             *_all_equal(pooled, is_silent, reading, words),
             *_large_terms(pooled, is_judged, reading, words, heavy_from),
             *_out_of_reach(pooled, m, reading, words),
-            *_unseen(left, m, ~is_silent, reading, words),
         ]
+        is_unwarned = ~np.any([is_silent, *(doubt.chosen for doubt in doubts)], axis=0)
+        doubts += _unseen(left, m, is_unwarned, reading, words)
     notices = []
     for code, chosen, message, kind in doubts:
         concerned = reading.estimand.depending_on(chosen)
@@ -197,12 +199,13 @@ def _out_of_reach(pooled: Pooled, m: int, reading: Reading, words: Wording) -> I
 def _unseen(
     pooled: Pooled, m: int, judged: Mask, reading: Reading, words: Wording
 ) -> Iterator[_Doubt]:
-    sizes = np.abs(pooled.means(m)[:, :-1].mean(axis=0)) + pooled.mean_deviation
     if reading.unseen_share(pooled.count << m) >= _MUCH_UNSEEN:
         chosen, witness = np.ones(len(judged), bool), "The pilot saw signs of"
     else:
-        chosen = judged & (audited(pooled, m, reading) > _MUCH_UNSEEN * sizes)
-        witness = "Wider points found"
+        least = _MUCH_UNSEEN * pooled.mean_deviation
+        if reading.audit and reading.audit.may_only_warn:  # the error bar does not allow for it
+            least = _FAR_OUT * pooled.means(m)[:, :-1].std(axis=0) / np.sqrt(pooled.count - 1)
+        chosen, witness = judged & (audited(pooled, m, reading) > least), "Wider points found"
     if chosen.any():
         yield _Doubt(
             "unseen_mass",

@@ -92,7 +92,8 @@ class Reading(NamedTuple):
 def estimate(pooled: Pooled, m: int, reading: Reading) -> Estimate:
     with np.errstate(all="ignore"):
         means, shared = pooled.means(m)[:, :-1], _shared_error(pooled, m, reading)
-        shared = np.maximum(shared, audited(pooled, m, reading))
+        if reading.audit and not reading.audit.may_only_warn:
+            shared = np.maximum(shared, audited(pooled, m, reading))
         unseen = unseen_error(pooled.mean_deviation, pooled.count << m, reading)
         widening = pooled.widening * for_rare_terms(pooled, reading)
         return interval(Means(means, shared, pooled.exponent[:-1]), widening, unseen, reading)

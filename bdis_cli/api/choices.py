@@ -25,6 +25,7 @@ def as_record(tuned: Tuned, problem: Problem) -> dict[str, Any]:
         "evaluations": tuned.evaluations,
         "method": tuned.method.settings(),
         "regions": _regions(tuned, problem) if tuned.design_points else [],
+        "counts_audits": True,
         "lacks_a_margin": tuned.lacks_a_margin,
     }
 

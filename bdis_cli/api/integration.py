@@ -70,7 +70,9 @@ def _summed(job: Job, stop: AtASize, journal: Journal) -> tuple[Option, AtASize]
     """If `auto` may sum over the inputs' states, for no more than it would first spend."""
     [problem], [option] = job.problems, job.options
     is_free = option.is_open and "sums" not in (option.settings.without or ())
-    has_begun = not all(one["method"].get("summed") for one in journal.state.choices.values())
+    has_begun = not all(
+        one.get("method", {}).get("summed") for one in journal.state.choices.values()
+    )
     if has_begun or not is_free or job.statistics or job.settings.replicates or problem.controls:
         return None
     if (states := count_states(problem.measure, problem.s)) is None:

@@ -17,7 +17,7 @@ from .tracks import Track
 from .work import Outcome
 
 _ROLE = "/means"
-_SHARE, _SHARE_BESIDE_TAILS = 1 / 2, 1 / 3  # chosen: of a budget
+_SHARE, _SHARE_BESIDE_TAILS = 1 / 2, 1 / 4  # chosen: of a budget
 _LEAST_BUDGET = 4096  # fitted: a share of less pays for too small a pilot
 _SCHEMES = {"lines", "preintegration", "polynomial", "summed"}
 

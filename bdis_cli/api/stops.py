@@ -8,7 +8,7 @@ import numpy as np
 from ..analysis.estimates import Estimate
 from ..arrays import Floats
 from ..config.settings.declarations import Settings
-from ..engine.audit import least_audit
+from ..engine.audit import audit_size, least_audit
 from ..engine.loop import Size, Stop
 from ..errors import Notice, UsageError
 from ..limits import MAX_M, probe_count
@@ -45,7 +45,8 @@ class AtASize(Stop[Track]):
     @property
     def first_evaluations(self) -> int:
         """At most, until the first estimate."""
-        return self._allowance + self._cost * self.size.points
+        audit = audit_size(self.size.points) if self._allowance else 0
+        return int(min(self._allowance + self._cost * (self.size.points + audit), self.evaluations))
 
     def sizes(self, tracks: Sequence[Track]) -> Iterator[Size]:
         [track] = tracks
@@ -105,6 +106,7 @@ class ToATolerance(AtASize):
         super().__init__(start.evaluations, start.size, start._allowance, start._cost)
         self._job, self._stages, self._judged, self._usual_m = job, stages, judged, start.size.m
         self._unmet: list[int] = []  # the rows that missed the tolerance
+        self._is_rounded = False
         if stages and job.problems[0].probed.seconds_per_point > SLOW_SECONDS:
             self.size = self.size._replace(m=stages[0])
             self._allowance = self._pilot_budget(self.evaluations).allowance
@@ -128,12 +130,25 @@ class ToATolerance(AtASize):
             if self._is_within(track, 1.0):
                 self.status = "converged"
                 return
+            if self._is_below_rounding(track):
+                return
             needed = self._cost * self.size.points * (2 + track.option.depends_on_n)
             needed += least_audit(needed) * track.option.is_auto
             if self.size.m == MAX_M or needed > self._left(track):
                 return
             is_near = self.size.m + 1 in self._stages and self._is_within(track, _NEARLY_THERE)
             self._double(track, may_tune=not is_near)
+
+    def _is_below_rounding(self, track: Track) -> bool:
+        """Whether f's own type keeps every row that is left from its tolerance."""
+        rounding, found = track.pool.integrand.rounding, track.assess()
+        if rounding and found and self._unmet:
+            now = found.estimate(found.m)
+            floors = rounding * np.where(now.is_log, 1.0, np.abs(now.value))
+            is_there = now.stderr[self._unmet] < _NEARLY_THERE * floors[self._unmet]
+            is_beyond = set(self._unmet) <= set(unmet_rows(now, floors, self._job.settings))
+            self._is_rounded = is_beyond and bool(is_there.all())
+        return self._is_rounded
 
     def _left(self, track: Track) -> float:
         return self.evaluations - track.overhead
@@ -170,6 +185,8 @@ class ToATolerance(AtASize):
             remedy = (
                 f"No interval is believed while the warning {doubts[0]} stands; see its advice."
             )
+        elif self._is_rounded:
+            remedy = "The integrand's values have too few digits for it. Compute them in float64."
         elif settings.atol:
             remedy = "Raise --budget, or loosen the tolerance."
         elif any((rows[k].ci_low or 0) <= 0 <= (rows[k].ci_high or 0) for k in self._unmet):
@@ -179,7 +196,8 @@ class ToATolerance(AtASize):
         unmet = [labels[k].name for k in self._unmet]
         whose = f" for {some_of(unmet)}" if len(rows) > 1 and unmet else ""
         spent = f"{budget_of(settings)} evaluations" + " of each value" * is_strip
-        return [Notice("tolerance", f"The tolerance was not reached{whose} in {spent}. {remedy}")]
+        message = f"The tolerance was not reached{whose}{f' in {spent}' * (not self._is_rounded)}."
+        return [Notice("tolerance", f"{message} {remedy}", tuple(unmet))]
 
 
 def stop_of(job: Job) -> tuple[AtASize, list[Notice]]:

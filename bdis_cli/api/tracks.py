@@ -11,7 +11,7 @@ from ..analysis.pooled import Pooled
 from ..arrays import power_of_two_below
 from ..config.methods.options import Option, option_from
 from ..engine import loop
-from ..engine.audit import Audit, audit, audit_size
+from ..engine.audit import Audit, audit, audit_size, can_audit
 from ..engine.ends import EndWatch
 from ..engine.executors.base import Dispatcher
 from ..engine.loop import Size, Stop
@@ -54,6 +54,7 @@ class Track(loop.Growing):
         self.pool: Dispatcher = work.pool
         self.pilots = self._checks = 0  # evaluations
         self._choice: Choice | None = None
+        self._counts_audits = False  # beside the pilots; rows that a release gave did not
         self._stage = 0  # of a run that tunes again as it grows: the m that its method was for
         self._attempts: dict[str, _Attempt] = {}  # by the series' name
         self.wanted: list[Series] = []
@@ -83,6 +84,7 @@ class Track(loop.Growing):
         )
         if problem.measure.mixes_coordinates and self._state.settled_ties:
             record = record | {"method": record["method"] | {"settled_ties": True}}
+        self._counts_audits = record.get("counts_audits", False)
         before, self._choice = self._choice, choice_of(record, problem, option)
         self.pilots += self._choice.evaluations
         if not before or before.method != self._choice.method:  # or else its points are kept
@@ -134,7 +136,9 @@ class Track(loop.Growing):
             self._checks += (probes := self._fit(series).look_beyond(self.pool, nets, m, spare))
             spare -= probes
         if self.is_audited and len(nets) > 1:
-            self._audit(series, min(audit_size(len(nets) << m), spare))
+            self._audit(
+                series, min(audit_size(len(nets) << m, series.rule.method.is_fitted), spare)
+            )
 
     def _audit(self, series: Series, most: float) -> None:
         """Unless an earlier one of this series was as large."""
@@ -142,11 +146,13 @@ class Track(loop.Growing):
             most >= 1
             and (size := power_of_two_below(most)) > self._audits.get(series.name, (0,))[0]
         ):
-            found = audit(
-                self._seen_through(self.work.recalling(f"{series.name}/audit")), series.rule, size
-            )
-            self._audits[series.name] = size, found
-            self._checks += size * self.cost
+            pool = self._seen_through(self.work.recalling(f"{series.name}/audit"))
+            is_made = can_audit(series.rule, size)
+            self._audits[series.name] = size, audit(pool, series.rule, size) if is_made else None
+            if self._counts_audits:
+                self.pilots += size * self.cost * is_made
+            else:
+                self._checks += size * self.cost * is_made
 
     def _seen_through(self, pool: Dispatcher) -> Dispatcher:
         """With the integrand whose terms it sums."""

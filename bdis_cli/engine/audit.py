@@ -13,7 +13,8 @@ import numpy as np
 
 from ..arrays import Floats, Mask, block_size, log_sum, power_of_two_below
 from ..errors import IntegrandError
-from ..problem.integrand import Integrand
+from ..problem.integrand import Excuses, Integrand, RaisedError
+from ..problem.layouts import Meter
 from ..problem.measures import Gaussian
 from ..sampling.frames import Bijection, Frame, Proposal
 from ..sampling.normal import normal_log_density
@@ -25,6 +26,7 @@ from ..schemes.method import Rule
 from .executors.base import Dispatcher, Task
 
 _POINTS_PER_AUDITOR, _FEWEST, _MOST = 16, 8, 1024  # chosen, in evaluations
+_POINTS_PER_AUDITOR_OF_A_PLAIN_RUN = 128
 _SMALL = 32  # chosen: an audit up to this size is never cut
 # All chosen: the widths of the auditors' normals.
 _WIDTHS, _ALONG_THE_FIRST_AXIS = (2.0, 3.0, 4.5), 3.0  # about the rule's own points
@@ -51,6 +53,8 @@ class Audit(NamedTuple):
         Floats  # of y, if it was drawn with one width in every direction, and f is in range; else 0
     )
     cost: int  # evaluations for each term
+    least_stray: float = 0.0  # over the mean term; less is no break
+    may_only_warn: bool = False
     least_scale: float = 0.0  # of f, if the terms are only what a model leaves of it
 
     def of_outputs(self, chosen: slice) -> "Audit":
@@ -63,8 +67,10 @@ class Audit(NamedTuple):
         return self.signs * np.exp(np.minimum(self.log_sizes, _LARGEST_LOG))
 
 
-def audit_size(points: int) -> int:
+def audit_size(points: int, is_fitted: bool = True) -> int:
     """The evaluations that a run of so many points should have for its audit."""
+    if not is_fitted:
+        return min(power_of_two_below(points / _POINTS_PER_AUDITOR_OF_A_PLAIN_RUN), _MOST)
     return min(max(power_of_two_below(points / _POINTS_PER_AUDITOR), _FEWEST), _MOST)
 
 
@@ -73,15 +79,19 @@ def least_audit(points: int) -> int:
     return max(audit_size(points) // 2, min(audit_size(points), _SMALL))
 
 
+def can_audit(rule: Rule, evaluations: int) -> bool:
+    """The evaluations must suffice, and the density of the rule's points must be known."""
+    transport, scheme = rule.method.transport, rule.method.scheme.in_small_groups()
+    is_obscure = transport.has_weight and (rule.method.radial or not scheme.keeps_values)
+    is_known = transport.uses_quantile and not is_obscure
+    return (
+        is_known and not scheme.is_exact and evaluations >= max(scheme.group, 4 * scheme.term_cost)
+    )
+
+
 def audit(pool: Dispatcher, rule: Rule, evaluations: int) -> Audit | None:
-    """None if the evaluations do not suffice, or no density is known for the rule's points."""
-    method = replace(rule.method, scheme=rule.method.scheme.in_small_groups())
-    transport, scheme = method.transport, method.scheme
-    is_obscure = transport.has_weight and (method.radial or not scheme.keeps_values)
-    if scheme.is_exact:
-        return None
-    if evaluations < max(scheme.group, _FEWEST // 2) or is_obscure or not transport.uses_quantile:
-        return None
+    """None if f fails in a way that would have ended the run."""
+    method = replace(rule.method, scheme=(scheme := rule.method.scheme.in_small_groups()))
     count = min(
         evaluations // scheme.term_cost, max(block_size(rule.s), scheme.group // scheme.term_cost)
     )
@@ -95,7 +105,8 @@ def audit(pool: Dispatcher, rule: Rule, evaluations: int) -> Audit | None:
         "method": method
     }
     shared, cost = (pool.integrand, _AtGivenPoints(**own, points=points)), scheme.term_cost
-    size = min(max(pool.unit_size(), scheme.group), count * cost)
+    of_a_kind = count // min(len(_kinds(rule)), count // 2) * cost
+    size = max(min(pool.unit_size(), of_a_kind), scheme.group)
     units = (Unit(0, start, size) for start in range(0, count * cost, size))
     with contextlib.suppress(IntegrandError):  # the run itself never goes there
         found: list[Terms] = pool.in_order([Task(_terms, shared, unit, size) for unit in units])
@@ -113,6 +124,8 @@ def audit(pool: Dispatcher, rule: Rule, evaluations: int) -> Audit | None:
             log_rule - log_own,
             np.where(np.hstack([_is_in_range(terms, cost) for terms in found]), widths, 0.0),
             cost,
+            scheme.least_stray,
+            not method.is_fitted,
         )
     return None
 
@@ -127,7 +140,25 @@ def _is_in_range(terms: Terms, cost: int) -> Mask:
 
 
 def _terms(integrand: Integrand, rule: Rule, unit: Unit) -> Terms:
-    return rule.terms(replace(integrand, focus=None), unit, lenient=True)
+    own: dict[str, Any] = {item.name: getattr(integrand, item.name) for item in fields(Integrand)}
+    once = replace(_CalledOnce(**own, source=integrand), focus=None)
+    return rule.terms(once, unit, lenient=True)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _CalledOnce(Integrand):
+    """A batch at which f raises is given up, since no budget allows for calling it again."""
+
+    source: Integrand
+
+    def forgiving_values(self, x: Floats, meter: Meter, excuses: Excuses) -> Floats:
+        source = replace(self.source, function=self.function, gives_margins=self.gives_margins)
+        if self.layout == "point":
+            return source.forgiving_values(x, meter, excuses)
+        try:
+            return source.values(x, meter)
+        except RaisedError:
+            return np.full((self.outputs, x.shape[1]), np.nan)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -196,7 +227,13 @@ def _kinds(rule: Rule) -> list[_Kind]:
 def _auditors(rule: Rule, count: int) -> tuple[Floats, Floats, Floats]:
     """Normals z (s, count), the log of their density, and `Audit.widths`."""
     kinds, frame = _kinds(rule)[: count // 2], rule.method.frame
-    plain = Sampler(rule.s, Gaussian(), Placement(Damping(np.zeros(rule.s))), rule.seed, _STREAM)
+    plain = Sampler(
+        rule.s,
+        Gaussian(),
+        Placement(Damping(np.zeros(rule.s)), rule.method.points),
+        rule.seed,
+        _STREAM,
+    )
     each = count // len(kinds)
     halves = np.hsplit(plain.draw(0, 0, count // 2).x, len(kinds))
     z = np.hstack([kind.points(halves[k], k + rule.seed) for k, kind in enumerate(kinds)])

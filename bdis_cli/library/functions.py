@@ -78,6 +78,7 @@ def integrate(
     map: Mapping[str, Any] | None = None,
     lines: Mapping[str, Any] | None = None,
     preintegration: Mapping[str, Any] | None = None,
+    summed: bool | None = None,
     radial: bool | None = None,
     order: Integers | None = None,
     dither: float | None = None,
@@ -85,6 +86,7 @@ def integrate(
     polynomial: bool | None = None,
     interval: str | None = None,
     unseen: Floats | None = None,
+    settled_ties: bool | None = None,
     without: Texts | None = None,
     variants: Mapping[str, Any] | None = None,
     m: Span | None = None,
@@ -165,6 +167,7 @@ def integrate(
     map: Mapping[str, Any] | None = None,
     lines: Mapping[str, Any] | None = None,
     preintegration: Mapping[str, Any] | None = None,
+    summed: bool | None = None,
     radial: bool | None = None,
     order: Integers | None = None,
     dither: float | None = None,
@@ -172,6 +175,7 @@ def integrate(
     polynomial: bool | None = None,
     interval: str | None = None,
     unseen: Floats | None = None,
+    settled_ties: bool | None = None,
     without: Texts | None = None,
     variants: Mapping[str, Any] | None = None,
     m: Span | None = None,
@@ -326,6 +330,8 @@ def integrate(
         Line sampling towards the regions of an event, as --save-spec writes it.
     preintegration
         How f is integrated along the rotation's first direction, as --save-spec writes it.
+    summed
+        Sum over every state of discrete inputs, as auto does if they are few enough.
     radial
         An extra first coordinate sets each point's distance from the centre.
     order
@@ -345,6 +351,9 @@ def integrate(
     unseen
         The share of the integral that a pilot expects 16, 64, 256, ... points to miss. It widens
         the error bar.
+    settled_ties
+        Principal components that tie are the same on every processor. Default: true, unless the
+        method moves or orders the points; --save-spec says which it was made with.
     without
         Strategies that the pilot leaves out, to see what they are worth. docs/method.md names them.
     variants
@@ -452,6 +461,7 @@ def prepare(
     map: Mapping[str, Any] | None = None,
     lines: Mapping[str, Any] | None = None,
     preintegration: Mapping[str, Any] | None = None,
+    summed: bool | None = None,
     radial: bool | None = None,
     order: Integers | None = None,
     dither: float | None = None,
@@ -459,6 +469,7 @@ def prepare(
     polynomial: bool | None = None,
     interval: str | None = None,
     unseen: Floats | None = None,
+    settled_ties: bool | None = None,
     without: Texts | None = None,
     variants: Mapping[str, Any] | None = None,
     m: Span | None = None,
@@ -618,6 +629,8 @@ def prepare(
         Line sampling towards the regions of an event, as --save-spec writes it.
     preintegration
         How f is integrated along the rotation's first direction, as --save-spec writes it.
+    summed
+        Sum over every state of discrete inputs, as auto does if they are few enough.
     radial
         An extra first coordinate sets each point's distance from the centre.
     order
@@ -637,6 +650,9 @@ def prepare(
     unseen
         The share of the integral that a pilot expects 16, 64, 256, ... points to miss. It widens
         the error bar.
+    settled_ties
+        Principal components that tie are the same on every processor. Default: true, unless the
+        method moves or orders the points; --save-spec says which it was made with.
     without
         Strategies that the pilot leaves out, to see what they are worth. docs/method.md names them.
     variants
@@ -743,6 +759,7 @@ def compare(
     map: Mapping[str, Any] | None = None,
     lines: Mapping[str, Any] | None = None,
     preintegration: Mapping[str, Any] | None = None,
+    summed: bool | None = None,
     radial: bool | None = None,
     order: Integers | None = None,
     dither: float | None = None,
@@ -750,6 +767,7 @@ def compare(
     polynomial: bool | None = None,
     interval: str | None = None,
     unseen: Floats | None = None,
+    settled_ties: bool | None = None,
     without: Texts | None = None,
     variants: Mapping[str, Any] | None = None,
     m: Span | None = None,
@@ -827,6 +845,7 @@ def compare(
     map: Mapping[str, Any] | None = None,
     lines: Mapping[str, Any] | None = None,
     preintegration: Mapping[str, Any] | None = None,
+    summed: bool | None = None,
     radial: bool | None = None,
     order: Integers | None = None,
     dither: float | None = None,
@@ -834,6 +853,7 @@ def compare(
     polynomial: bool | None = None,
     interval: str | None = None,
     unseen: Floats | None = None,
+    settled_ties: bool | None = None,
     without: Texts | None = None,
     variants: Mapping[str, Any] | None = None,
     m: Span | None = None,
@@ -984,6 +1004,8 @@ def compare(
         Line sampling towards the regions of an event, as --save-spec writes it.
     preintegration
         How f is integrated along the rotation's first direction, as --save-spec writes it.
+    summed
+        Sum over every state of discrete inputs, as auto does if they are few enough.
     radial
         An extra first coordinate sets each point's distance from the centre.
     order
@@ -1003,6 +1025,9 @@ def compare(
     unseen
         The share of the integral that a pilot expects 16, 64, 256, ... points to miss. It widens
         the error bar.
+    settled_ties
+        Principal components that tie are the same on every processor. Default: true, unless the
+        method moves or orders the points; --save-spec says which it was made with.
     without
         Strategies that the pilot leaves out, to see what they are worth. docs/method.md names them.
     variants
@@ -1103,6 +1128,7 @@ def rate(
     map: Mapping[str, Any] | None = None,
     lines: Mapping[str, Any] | None = None,
     preintegration: Mapping[str, Any] | None = None,
+    summed: bool | None = None,
     radial: bool | None = None,
     order: Integers | None = None,
     dither: float | None = None,
@@ -1110,6 +1136,7 @@ def rate(
     polynomial: bool | None = None,
     interval: str | None = None,
     unseen: Floats | None = None,
+    settled_ties: bool | None = None,
     without: Texts | None = None,
     variants: Mapping[str, Any] | None = None,
     m: Span | None = None,
@@ -1187,6 +1214,7 @@ def rate(
     map: Mapping[str, Any] | None = None,
     lines: Mapping[str, Any] | None = None,
     preintegration: Mapping[str, Any] | None = None,
+    summed: bool | None = None,
     radial: bool | None = None,
     order: Integers | None = None,
     dither: float | None = None,
@@ -1194,6 +1222,7 @@ def rate(
     polynomial: bool | None = None,
     interval: str | None = None,
     unseen: Floats | None = None,
+    settled_ties: bool | None = None,
     without: Texts | None = None,
     variants: Mapping[str, Any] | None = None,
     m: Span | None = None,
@@ -1344,6 +1373,8 @@ def rate(
         Line sampling towards the regions of an event, as --save-spec writes it.
     preintegration
         How f is integrated along the rotation's first direction, as --save-spec writes it.
+    summed
+        Sum over every state of discrete inputs, as auto does if they are few enough.
     radial
         An extra first coordinate sets each point's distance from the centre.
     order
@@ -1363,6 +1394,9 @@ def rate(
     unseen
         The share of the integral that a pilot expects 16, 64, 256, ... points to miss. It widens
         the error bar.
+    settled_ties
+        Principal components that tie are the same on every processor. Default: true, unless the
+        method moves or orders the points; --save-spec says which it was made with.
     without
         Strategies that the pilot leaves out, to see what they are worth. docs/method.md names them.
     variants
@@ -1447,6 +1481,7 @@ def points(
     baseline: Floats | None = None,
     interval: str | None = None,
     unseen: Floats | None = None,
+    settled_ties: bool | None = None,
     variants: Mapping[str, Any] | None = None,
     m: Span | None = None,
     n: Span | None = None,
@@ -1565,6 +1600,9 @@ def points(
     unseen
         The share of the integral that a pilot expects 16, 64, 256, ... points to miss. It widens
         the error bar.
+    settled_ties
+        Principal components that tie are the same on every processor. Default: true, unless the
+        method moves or orders the points; --save-spec says which it was made with.
     variants
         Named sets of method keys, each used like an option.
     m

@@ -25,6 +25,12 @@ class Method(Placement):
     interval: str = "student"  # how the error bar is made from the replicates
     unseen: Floats | None = None  # the share of the integral that UNSEEN_SIZES points will miss
 
+    @property
+    def is_fitted(self) -> bool:
+        """To some f, by a pilot or by hand. The paper's options know nothing of it."""
+        is_plain = self.scheme is PLAIN and self.baseline is None and self.interval == "student"
+        return self.moves or not is_plain
+
     def with_plain_points(self) -> Self:
         """For a caller that needs every point beforehand, and each term from one value of f."""
         return replace(self, frame=self.scheme.stand_in(self.frame), scheme=PLAIN)

@@ -72,6 +72,7 @@ class Pilot:
         self.trial_size = power_of_two_below(trial)
         # From the allowance alone, so that a longer run makes the same choice.
         self.final_size = max(power_of_two_below(budget.allowance / 3), 4 * self.trial_size)
+        self.rehearsal_size = max(self.final_size // 4, 2 * self.trial_size)
         self.unit, self._draws = Frame(), 0
 
     def uses(self, name: str) -> bool:

@@ -48,7 +48,7 @@ def read_grid(name: str, *, square: bool) -> Grid:
     margin = min(next(k for k, cell in enumerate(cells) if cell) for _, cells in body)
     headings = [cells[margin:] for _, cells in above]
     body = [(number, cells[margin:]) for number, cells in body]
-    if square and _has_labels_last(body):
+    if square and _has_labels_last(body, headings):
         width = len(body[0][1])
         headings = [["", *cells[: width - 1]] for cells in headings]
         body = [(number, [cells[-1], *cells[:-1]]) for number, cells in body]
@@ -124,12 +124,14 @@ def _starts_with_numbered_header(body: list[Line], square: bool) -> bool:
     return square and only_counts(first) and len(below) == len(first) == max(map(len, below))
 
 
-def _has_labels_last(body: list[Line]) -> bool:
-    """A square of numbers, and then a different word in every row."""
+def _has_labels_last(body: list[Line], headings: list[list[str]]) -> bool:
+    """A square of numbers, and then a word in every row. A remark is not in the header."""
     rows = [cells for _, cells in body]
     are_words = not any(is_number(cells[-1]) for cells in rows)
     is_square = all(len(cells) == len(rows) + 1 and is_number(cells[0]) for cells in rows)
-    return is_square and are_words and len({cells[-1] for cells in rows}) == len(rows) > 1
+    words = {cells[-1].casefold() for cells in rows}
+    are_labels = not headings or words <= {cell.casefold() for cell in headings[-1]}
+    return is_square and are_words and are_labels and len(words) == len(rows) > 1
 
 
 def _has_row_labels(body: list[Line], header: list[str], numbered: bool, square: bool) -> bool:

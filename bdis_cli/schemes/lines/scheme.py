@@ -31,6 +31,7 @@ class LineSampling(Scheme):
     """An output with a baseline of 1 is 1 less the probability of its complement."""
 
     lines: Lines
+    least_stray = 100.0  # chosen: where regions meet, a line loses a part of its term to another
 
     @classmethod
     def read(cls, given: Any, s: int) -> "LineSampling":

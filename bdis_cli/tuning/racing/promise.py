@@ -1,4 +1,4 @@
-"""Hold the race's winner to its promise, on a first replicate that is then thrown away.
+"""Hold the race's winner to its promise, on the start of a replicate that is then thrown away.
 
 The best of many short trials may owe its lead to luck, and a fit is judged on the points that made
 it. Fresh points have neither fault. They never enter the estimate, so the choice brings no bias.
@@ -24,15 +24,16 @@ _MOST_REHEARSALS = 2
 def hold_to_its_promise(findings: Findings, race: Race) -> None:
     """If it is broken, the runner-up takes its place; and then the plain method."""
     pilot, plain = findings.pilot, race.first
+    pilot.budget.extend(race.set_aside)
     if plain is None:
         return
     rivals = [trial for trial in race.standings if trial is not race.winner or race.is_over]
     for turn in range(_MOST_REHEARSALS):
-        size = max(pilot.final_size // 2, 4 * pilot.trial_size, race.method.scheme.group)
-        if not rivals or (race.winner is plain and not race.is_over):
+        method = replace(race.method, scheme=race.method.scheme.in_small_groups())
+        size = max(pilot.rehearsal_size, method.scheme.group)
+        if not rivals or (race.winner is plain and not race.is_over) or size > pilot.budget.left:
             return
-        with pilot.budget.drawing_on_the_reserve() as room:
-            error = _rehearsed(findings, race.method, size) if size <= room else 0.0
+        error = _rehearsed(findings, method, size)
         bar = min(_WORSE_THAN_PLAIN * plain.error, _WORSE_THAN_THE_RUNNER_UP * rivals[0].error)
         if error <= bar:
             return

@@ -22,7 +22,7 @@ from ...proposals import Part
 from ...racing.race import Race
 from ...survey import Survey
 from .basins import Basins
-from .symmetries import with_their_copies
+from .symmetries import is_at_a_top, with_their_copies
 
 _STEP = 1e-5  # of central differences: the cube root of the rounding error
 _STEP_IN_SDS = 1e-3  # a log-likelihood of many terms is noisy at smaller ones
@@ -89,7 +89,7 @@ def find_modes(findings: Findings, race: Race) -> None:
     if room.left < laplace_cost(s) // 2:  # so the climb may have been cut short
         with pilot.budget.drawing_on_the_reserve() as more:
             room.size = room.spent + int(more * budget.TO_FINISH_A_CLIMB)
-            if _is_far_below_the_top(log_density, first.frame):
+            if room.left > 2 * s and not is_at_a_top(survey, first.frame):
                 first = climb(first.frame, []) or first
             room.size = room.spent
     modes = [first]
@@ -100,16 +100,6 @@ def find_modes(findings: Findings, race: Race) -> None:
     if pilot.uses("symmetries"):
         modes = with_their_copies(pilot, survey, modes)
     findings.modes = sorted(modes, key=lambda mode: -mode.log_mass)
-
-
-def _is_far_below_the_top(log_density: LogDensity, frame: Frame) -> bool:
-    """At a mode, the slopes in units of the frame's own widths are nearly 0."""
-    s = len(np.asarray(frame.shift))
-    with contextlib.suppress(OutOfEvaluationsError):
-        steps = np.full(s, _STEP_IN_SDS)
-        seen = stencil(lambda y: log_density(frame.carry(y)[0]), np.zeros(s), steps, central=True)
-        return bool(np.square(seen.slopes / steps).sum() > s)
-    return False
 
 
 def _with_further_modes(

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....arrays import Floats, Indices, Mask
+from ....fitting.stencil import stencil
 from ....sampling.frames import Frame
 from ... import budget
 from ...pilot import Pilot
@@ -22,7 +23,8 @@ _SAME_INPUT = 1e-6  # relative; loose enough for a tabulated law
 # All fitted.
 _LIKE_INPUT = 1.0  # the most that two laws' quantiles differ, over their range
 _SAME_HEIGHT, _LIKE_HEIGHT = 1e-3, 5.0  # between logs of f
-_APART, _FAR_APART = 3.0, 8.0  # standard deviations between two modes; more if they only look alike
+_APART = 3.0  # standard deviations between two modes
+_MOST_LIKE = 8  # images of a like height that are looked at
 _MOST_MODES, _LARGEST_DIMENSION = 24, 64
 
 
@@ -91,19 +93,34 @@ def with_their_copies(pilot: Pilot, survey: Survey, modes: list[Part]) -> list[P
             return modes
         z = np.column_stack([np.asarray(modes[0].frame.shift), moving.tops(modes[0])])
         heights = survey.log_sizes_at(z)
-    gaps = np.abs(heights[1:] - heights[0])
-    is_exact = gaps < _SAME_HEIGHT  # f itself may hold priors, which then differ a little
-    is_like = (gaps < _LIKE_HEIGHT) & _are_new(z[:, 1:], modes[:1], _FAR_APART)
-    symmetries, found = moving.where(is_exact if is_exact.any() else is_like), [*modes]
+        gaps = np.abs(heights[1:] - heights[0])
+        holds = gaps < _SAME_HEIGHT
+        if not holds.any():  # f itself may hold priors, which then differ a little
+            most = min(pilot.budget.left // (2 * pilot.s + 1), _MOST_LIKE)
+            for k in np.argsort(gaps)[: min(np.count_nonzero(gaps < _LIKE_HEIGHT), most)].tolist():
+                holds[k] = is_at_a_top(survey, moving.copy_of(modes[0], k).frame)
+    symmetries, found = moving.where(holds), [*modes]
     for mode in found:  # the list grows, which composes the symmetries
         while len(found) < _MOST_MODES and (new := _are_new(symmetries.tops(mode), found)).any():
             found.append(symmetries.copy_of(mode, int(new.argmax())))
     return found
 
 
-def _are_new(z: Floats, modes: list[Part], apart: float = _APART) -> Mask:
+def is_at_a_top(survey: Survey, frame: Frame) -> bool:
+    """There the slopes, in units of the frame's own widths, are small. This costs 2 s + 1."""
+    s = len(np.asarray(frame.shift))
+    seen = stencil(
+        lambda y: survey.log_density_at(frame.carry(y)[0]),
+        np.zeros(s),
+        np.full(s, _STEP),
+        central=True,
+    )
+    return bool(np.square(seen.slopes / _STEP).sum() < s / 2)
+
+
+def _are_new(z: Floats, modes: list[Part]) -> Mask:
     distances = [np.linalg.norm(mode.frame.invert(z), axis=0) for mode in modes]
-    return np.asarray(np.min(distances, axis=0) > apart)
+    return np.asarray(np.min(distances, axis=0) > _APART)
 
 
 def _candidates(axes: _Axes, most: int) -> _Symmetries:

@@ -319,6 +319,11 @@ class Verdict(NamedTuple):
     result: object
 
 
+def rounding_of(truths):
+    """What the quadratures behind them may be off by."""
+    return 1e-13 * np.maximum(np.abs(truths), 1e-3)
+
+
 def judge(problem, **changes):
     points = []
 
@@ -339,7 +344,7 @@ def judge(problem, **changes):
     is_warned = np.array(
         [any(name in (n.rows or [name]) for n in doubts) for name in problem.truths]
     )
-    errors, rounding = np.abs(estimates - truths), 1e-13 * np.maximum(np.abs(truths), 1e-3)
+    errors, rounding = np.abs(estimates - truths), rounding_of(truths)
     is_log = problem.settings.get("log") or np.equal(list(problem.truths), "log_evidence")
     holds = (lows - rounding <= truths) & (truths <= highs + rounding)
     return Verdict(
@@ -349,4 +354,21 @@ def judge(problem, **changes):
         bool(doubts),
         errors,
         result,
+    )
+
+
+def error_of_plain_points(problem, runs=8):
+    """By row, of inversion at the same budget: its RMSE, or its standard error if that is more."""
+    seeds = (problem.settings["seed"] + k * 2**32 for k in range(1, runs + 1))
+    verdicts = [judge(problem, option="inversion", seed=seed) for seed in seeds]
+    stderrs = [[one.result[name].stderr for name in problem.truths] for one in verdicts]
+    squares = np.square([[one.errors for one in verdicts], stderrs]).mean(axis=1)
+    truths = np.array(list(problem.truths.values()))
+    return np.sqrt(np.fmax(*squares)) + rounding_of(truths)
+
+
+def has_a_plain_rival(problem):
+    """A run to a tolerance may stop early, and the pairs behind Sobol' indices follow no option."""
+    return (
+        not problem.settings.keys() & {"rtol", "atol"} and problem.settings.get("stats") != "sobol"
     )

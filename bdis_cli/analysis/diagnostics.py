@@ -16,14 +16,14 @@ from .estimates import Reading, audited, tail_weight
 from .pooled import Pooled
 
 MOST_NAMED = 12  # chosen: rows in a message
-_NO_VARIANCE = 0.5  # a Pareto tail of this shape or more has none
+NO_VARIANCE = 0.5  # a Pareto tail of this shape or more has none
 _NO_SKEWNESS = 1 / 3  # and from this one it has no third moment
 _ROUNDING = 1e-13  # of the mean: the least size that a deviation is compared with
 # All fitted.
 _NEARLY_NO_MEAN = 0.9
 _LONG_WEIGHTS = 0.6  # the Pareto shape from which the weights of a log integral are warned of
 _SAMPLING_NOISE = 0.05  # of a fitted shape
-_AT_THE_VERY_TOP = 0.7  # times _NO_VARIANCE: the shape that the largest eighth of a tail must show
+_AT_THE_VERY_TOP = 0.7  # times NO_VARIANCE: the shape that the largest eighth of a tail must show
 _FEW_POINTS, _MOST_OF_THE_SUM = 5, 0.5
 _FEWEST_TO_JUDGE, _FEWEST_FOR_ONE_TO_STAND_OUT = 256, 32  # points
 _TAKEN_OFF = 0.05  # the largest residual, over the largest deviation
@@ -61,7 +61,7 @@ def diagnose(
     m: int,
     reading: Reading,
     words: Wording,
-    heavy_from: float = _NO_VARIANCE,
+    heavy_from: float = NO_VARIANCE,
     left: Pooled | None = None,
 ) -> list[Notice]:
     """`heavy_from` is the least Pareto shape that is warned of. Control variates leave `left`."""
@@ -162,7 +162,7 @@ def _hill_shapes(pooled: Pooled) -> Floats:
         return np.asarray(sums[rows, kept - 1] / kept - logs[rows, kept])
 
     # A bounded hump, such as damping leaves, looks heavy from afar but flattens at the very top.
-    is_real = (counts >= _FEWEST_EXCESSES) & (hill(counts / 8) >= _AT_THE_VERY_TOP * _NO_VARIANCE)
+    is_real = (counts >= _FEWEST_EXCESSES) & (hill(counts / 8) >= _AT_THE_VERY_TOP * NO_VARIANCE)
     return np.where(is_real & np.isfinite(shapes := hill(counts * 1.0)), shapes, 0.0)
 
 

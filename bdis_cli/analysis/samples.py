@@ -13,7 +13,7 @@ from ..errors import Notice
 from ..problem.estimands.mean import Mean
 from ..problem.estimands.statistics.base import Figure, Sample
 from ..problem.estimands.statistics.clusters import Clusters, together
-from .diagnostics import Wording, diagnose
+from .diagnostics import NO_VARIANCE, Wording, diagnose
 from .estimates import Reading, estimate
 from .pooled import Pooled
 from .student import t_multiplier
@@ -23,6 +23,7 @@ _DRAWN = np.append(10 ** (np.arange(-96, -8) / 8), np.arange(10, 51) / 100)  # t
 _WITHIN = math.sqrt(3) * np.arange(-7, 8, 2) / 8  # a cluster is drawn as uniform, with its own sd
 # Derived: a tail is fitted to half of the terms that are kept, and to at most a fifth of all.
 _KEPT_FOR_THE_FIT, _FEWEST_KEPT = 2 / 5, 18
+_NEAR_THE_BOUND, _HEAVY_DESPITE_A_BOUND = 0.1, 0.85  # fitted: a share of it; and a Pareto shape
 OWN_WARNINGS = ("few_points", "heavy_tail", "cut_off")  # the others are the means' too
 
 
@@ -86,7 +87,13 @@ class PooledSample(Sample):
 
         def doubts(row: str) -> list[Notice]:
             words = Wording([row, ""], [], self.remedy)  # with two outputs, a warning names it
-            notices = diagnose(pooled, self._m, self._reading, words)
+            # A mixture's weights are bounded. Once the terms have met that bound, what looks like
+            # a heavy tail below it is none.
+            heaviest = self._heaviest[terms != 0].max(initial=0)
+            is_bounded = self._reading.is_reweighted and self.anchor is not None
+            is_bounded = is_bounded and heaviest > _NEAR_THE_BOUND * self._heaviest.max()
+            shape = _HEAVY_DESPITE_A_BOUND if is_bounded else NO_VARIANCE
+            notices = diagnose(pooled, self._m, self._reading, words, shape)
             return [notice for notice in notices if notice.code in OWN_WARNINGS]
 
         ends = low - self.multiplier * wider, high + self.multiplier * wider

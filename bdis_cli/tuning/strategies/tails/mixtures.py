@@ -27,6 +27,7 @@ _PARTS = ((2, 1), (4, 1), (8, 2), (16, 2))
 _MANY_PARTS = ((32, 4), (64, 8))  # slow, so tried only while the variance is this large:
 _WORTH_MANY = 15.0  # of a term, over its squared mean; a normal on a flat boundary gives about 4
 _MOST_DAMPING = 0.1  # the sum of the thetas; a tail gains nothing for the noise of their weights
+_FOR_A_MIXTURE = 1.5  # on its variance: even a fresh trial misses its rare large weights
 _SEEN_ENOUGH = 0.5  # of the variance that the survey predicts, for a trial to be believed
 _USUAL_TERMS, _RARE = 0.95, 2.0  # nets do not help with terms above twice their 0.95 quantile
 CANDIDATES = 1 + len(_PARTS)
@@ -39,11 +40,13 @@ def offers(survey: TailSurvey, tuned: Method, trial: int) -> Iterator[Offer]:
         return
     is_plain = tuned.transport.uses_quantile and not tuned.radial
     base = _without_a_frame(tuned if is_plain else pilot.given, survey)
-    candidates = [tuned] * is_plain + [*_mixtures(pilot, survey, base)]
     # Of more than there are trials for, the best by the survey.
-    candidates.sort(key=lambda method: _plain_variances(survey, method).sum())
-    for method in candidates[:CANDIDATES]:
-        yield Offer(method, math.sqrt(_variance(pilot, survey, method, trial)))
+    mixtures = sorted(
+        _mixtures(pilot, survey, base), key=lambda one: _plain_variances(survey, one).sum()
+    )
+    for method in [*mixtures[: CANDIDATES - is_plain], *[tuned] * is_plain]:
+        handicap = _FOR_A_MIXTURE ** (method is not tuned)
+        yield Offer(method, math.sqrt(handicap * _variance(pilot, survey, method, trial)))
 
 
 def _without_a_frame(base: Method, survey: TailSurvey) -> Method:
@@ -112,6 +115,7 @@ def _variance(pilot: Pilot, survey: TailSurvey, method: Method, trial: int) -> f
         terms, survey.influences(survey.values), variances, strict=True
     ):
         predicted = predicted_variance(row[None], nets, points.spectrum, n)
+        variance = max(variance, row.var())  # the survey flatters a mixture that was fitted to it
         if row.var() > _SEEN_ENOUGH * variance and math.isfinite(predicted):
             excess = np.maximum(
                 surveyed * ratios - _RARE * np.quantile(row[row > 0], _USUAL_TERMS), 0

@@ -38,7 +38,14 @@ def outcome_of(seed: int) -> Outcome:
         is_plain_worse = bool((again > _WORSE * plain).any())
     family = "two modes" if "2 modes" in problem.kind else problem.kind.partition(":")[0]
     return Outcome(
-        family.replace("_", " "), problem.settings["budget"], *verdict[:4], ratios, is_plain_worse
+        family.replace("_", " "),
+        problem.settings["budget"],
+        verdict.overruns,
+        verdict.is_silently_wrong,
+        verdict.is_good,
+        verdict.is_warned,
+        ratios,
+        is_plain_worse,
     )
 
 

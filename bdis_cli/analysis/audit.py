@@ -19,9 +19,8 @@ _NEWS = 3.0  # times the run's largest residual, or the one that would make its 
 _LARGEST_PER_USUAL = 20.0  # of the residuals, where only a few are known
 _MATERIAL = 1.5  # standard errors; less leaves the error bar as it is
 _CLOSE_MODEL = 0.3  # the run's largest residual, over the mean size of a term
-_SMOOTH_GROWTH = 9  # the power of the width by which a smooth model's residuals may grow
-_STANDS_OUT = 30.0  # times the median residual at its width
-_LARGEST_BREAK = 1e3  # times the mean size of a term
+_GAP = 1e3  # between residuals, in order of size
+_LARGEST_BREAK = 1e4  # times the mean size of a term; more is growth
 _ALIKE, _JUMP = 2.0, 3.0  # the range of a plateau; and its height, over the least that is news
 _LEAST_DAMPING = 1e-30
 _DISTANCES = np.linspace(0, 8, 65)
@@ -50,16 +49,16 @@ def unseen_by_the_run(audit: Audit, pooled: Pooled, m: int, least: Floats) -> Fl
     log_shares = np.minimum(log_shares + np.maximum(logs - _LARGEST_LOG, 0), 0)
     measured = (np.maximum(sizes - usual[:, None], 0) * np.exp(log_shares)).sum(axis=1)
     scale = np.maximum(pooled.mean_deviation, in_true_units(np.array(audit.least_scale), units))
-    undamped = sizes / np.maximum(audit.damping, _LEAST_DAMPING)
-    for k in np.flatnonzero((undamped > usual[:, None]).any(axis=1)):
-        is_stray, heights = _on_a_plateau(audit.widths, sizes[k], usual[k]), undamped[k]
+    undamped = np.where(audit.widths > 0, sizes / np.maximum(audit.damping, _LEAST_DAMPING), 0.0)
+    largest = undamped.max(axis=1)
+    for k in np.flatnonzero((largest > usual) & (largest < _LARGEST_BREAK * scale)):
+        is_stray, heights = _on_a_plateau(audit.widths, undamped[k], usual[k]), undamped[k]
         if not is_stray.any() and usual[k] < _NEWS * _CLOSE_MODEL * scale[k]:
-            is_stray = _beyond_a_break(audit.widths, heights, usual[k])
+            is_stray = _beyond_a_break(heights, usual[k])
             heights = heights / np.maximum(audit.widths - 1, 1)  # a kink's grow with the distance
-        if (is_stray := is_stray & (sizes[k] >= audit.least_stray * abs(mean[k]))).any():
+        if is_stray.any():
             chance = min(_chance_of_a_half_space(audit.widths, is_stray), unseen_chance)
-            height = min(heights[is_stray].min(), _LARGEST_BREAK * scale[k])
-            measured[k] = max(measured[k], chance * height)
+            measured[k] = max(measured[k], chance * heights[is_stray].min())
     return np.asarray(np.where(measured > _MATERIAL * np.maximum(stderr, least), measured, 0.0))
 
 
@@ -74,20 +73,18 @@ def _largest_residual(pooled: Pooled, gap: Floats, cost: int) -> Floats:
 
 def _on_a_plateau(widths: Floats, sizes: Floats, usual: float) -> Mask:
     """Beyond a jump, residuals are large, and alike at every width. Those of growth are not."""
-    is_news = (sizes > usual) & (widths > 0)
+    is_news = sizes > usual
     if len(np.unique(widths[is_news])) < 2:
         return np.zeros(len(sizes), bool)
     least, most = sizes[is_news].min(), sizes[is_news].max()
     return is_news & bool(least > _JUMP * usual and most < _ALIKE * least)
 
 
-def _beyond_a_break(widths: Floats, sizes: Floats, usual: float) -> Mask:
-    """Where a close model is further off than a smooth one could be."""
-    limits = np.where(widths > 0, usual * widths**_SMOOTH_GROWTH, np.inf)
-    for width in np.unique(widths):
-        peers = np.sort(sizes[own := widths == width])
-        limits[own] = np.maximum(limits[own], _STANDS_OUT * peers[(len(peers) - 1) // 2])
-    return sizes > limits
+def _beyond_a_break(sizes: Floats, usual: float) -> Mask:
+    """A close model that breaks is right or far out. A smooth misfit has every size between."""
+    ordered = np.sort(np.append(np.maximum(sizes, usual), usual))
+    gaps = ordered[1:] / ordered[:-1]
+    return np.asarray((sizes > ordered[gaps.argmax()]) & (gaps.max() > _GAP))
 
 
 def _chance_of_a_half_space(widths: Floats, is_inside: Mask) -> float:

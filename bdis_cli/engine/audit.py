@@ -53,8 +53,7 @@ class Audit(NamedTuple):
         Floats  # of y, if it was drawn with one width in every direction, and f is in range; else 0
     )
     cost: int  # evaluations for each term
-    least_stray: float = 0.0  # over the mean term; less is no break
-    may_only_warn: bool = False
+    may_only_warn: bool  # a plain option's error bar stays the replicates' own
     least_scale: float = 0.0  # of f, if the terms are only what a model leaves of it
 
     def of_outputs(self, chosen: slice) -> "Audit":
@@ -99,6 +98,7 @@ def audit(pool: Dispatcher, rule: Rule, evaluations: int) -> Audit | None:
         z, log_own, widths = _auditors(rule, count)
         log_damping = _log_damping(rule, z)
         log_rule = np.maximum(method.frame.log_density(z) - log_damping, _LEAST_LOG_DENSITY)
+    widths *= not scheme.has_growing_terms
     log_weights = np.zeros(count) if rule.measure.is_flat else normal_log_density(z)
     points = Batch(z, log_weights - log_rule, log_damping)
     own: dict[str, Any] = {item.name: getattr(rule, item.name) for item in fields(rule)} | {
@@ -124,7 +124,6 @@ def audit(pool: Dispatcher, rule: Rule, evaluations: int) -> Audit | None:
             log_rule - log_own,
             np.where(np.hstack([_is_in_range(terms, cost) for terms in found]), widths, 0.0),
             cost,
-            scheme.least_stray,
             not method.is_fitted,
         )
     return None

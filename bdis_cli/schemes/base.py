@@ -37,7 +37,7 @@ class Scheme(Protocol):
     # Whether each term is one value of f times a weight. Statistics need that.
     keeps_values: ClassVar[bool] = False
     is_exact: ClassVar[bool] = False  # one replicate has no error but its rounding
-    least_stray: ClassVar[float] = 0.0  # in means: how far its own terms may be from theirs
+    has_growing_terms: ClassVar[bool] = False  # far out, even where it suits f
     head: ClassVar[int] = 0  # so many terms of each replicate are kept, to fit a control variate
 
     @property

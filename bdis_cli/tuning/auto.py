@@ -1,5 +1,6 @@
 """`auto`: strategies learn about f in turn, and propose candidates to one race."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from ..schemes.polynomial import POLYNOMIAL
 from .budget import Budget
 from .findings import DesignPoint, Findings
 from .pilot import Brief, Pilot
-from .racing.promise import hold_to_its_promise
+from .racing.promise import hold_to_its_promise, set_aside
 from .racing.race import Race
 from .strategies import events, frames, jumps, kinks, paths, peaks, polynomial, rounds, tails
 from .strategies.peaks.modes import find_modes
@@ -61,6 +62,7 @@ STRATEGIES = (
     # Improve on the best of them.
     Strategy("kinks", kinks.propose_smoothing, "preintegration single-index"),
     Strategy("tempering", peaks.propose_maps, "nested-laplace"),
+    Strategy("promise", set_aside),
     Strategy("defence", lambda _, race: race.defend()),
     Strategy("variations", lambda _, race: race.vary()),
     Strategy(None, lambda _, race: race.finish(), "final wider-lattices"),
@@ -93,7 +95,11 @@ def tune(pool: Dispatcher, rule: Rule, budget: Budget, brief: Brief) -> Tuned:
     with np.errstate(all="ignore"):
         for name, run, _, is_for_any_winner in STRATEGIES:
             if (is_for_any_winner or not race.is_over) and name not in brief.without:
-                run(findings, race)
+                # A fit that breaks down proposes nothing.
+                with (
+                    contextlib.suppress(np.linalg.LinAlgError) if name else contextlib.nullcontext()
+                ):
+                    run(findings, race)
         race.method = _for_the_run(findings, race.method, pool.integrand.outputs)
         tails.propose_tails(findings, race)
     return Tuned(race.method, budget.spent_in_all, findings.design_points, findings.lacks_a_margin)

@@ -31,7 +31,7 @@ class LineSampling(Scheme):
     """An output with a baseline of 1 is 1 less the probability of its complement."""
 
     lines: Lines
-    least_stray = 100.0  # chosen: where regions meet, a line loses a part of its term to another
+    has_growing_terms = True  # a curved boundary comes ever nearer to some lines
 
     @classmethod
     def read(cls, given: Any, s: int) -> "LineSampling":

@@ -18,7 +18,15 @@ from .trial import Trial, has_collapsed
 _REPLICATE = 2**20  # beyond those that any trial has
 # All fitted.
 _WORSE_THAN_PLAIN, _WORSE_THAN_THE_RUNNER_UP = 1.5, 4.0  # whose own short trial flatters it
-_MOST_REHEARSALS = 2
+_MOST_REHEARSALS, _LEFT_PER_REHEARSAL = 2, 3
+
+
+def set_aside(findings: Findings, race: Race) -> None:
+    """The evaluations for that, before the race uses up the rest."""
+    pilot = findings.pilot
+    if pilot.budget.left > _LEFT_PER_REHEARSAL * pilot.rehearsal_size:
+        race.set_aside = pilot.rehearsal_size
+        pilot.budget.extend(-race.set_aside)
 
 
 def hold_to_its_promise(findings: Findings, race: Race) -> None:

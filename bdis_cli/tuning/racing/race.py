@@ -22,7 +22,6 @@ from .widening import may_be_widened, widest_worthwhile
 _FINAL_COST = 3  # trial sizes, to take a finalist to four times its points
 # All fitted.
 _FINALISTS = 6
-_TRIALS_PER_REHEARSAL = 5  # in evaluations; a smaller race has few losers to fall back on
 _TRIALS_BEFORE_A_FINAL = 12  # a small budget is better spent on these
 _FINALISTS_BEFORE_WIDENING = 3
 _MANY_TRIALS = 6  # for the best of them to owe its lead to luck
@@ -104,13 +103,6 @@ class Race:
 
     def start(self) -> None:
         """Enter the user's own frame. It also runs undamped, so damping must earn its place."""
-        pilot = self._pilot
-        if (
-            pilot.uses("promise")
-            and pilot.budget.left > _TRIALS_PER_REHEARSAL * pilot.rehearsal_size
-        ):
-            self.set_aside = pilot.rehearsal_size
-            pilot.budget.extend(-self.set_aside)
         self.plain = self.setup(self._pilot.given.frame, self._pilot.given.radial)
         if not self._pilot.brief.keeps_the_transport:
             self.plain = self.plain.profiled(self._findings)

@@ -21,7 +21,6 @@ _USUAL_REPLICATES = 12  # that train one fold
 _MOST_COORDINATES = 1024  # chosen: beyond, the fits take tens of seconds and a gigabyte
 # All fitted.
 _FOR_A_CHEAP_FIT, _FOR_A_DEAR_FIT = 2.0, 0.25  # times the winner's error, that a fit must promise
-_FOR_ANOTHER_METHOD = 0.5  # if a cheap fit on the plain method is to replace the winner
 _CLOSE_FIT = 0.15  # the residuals' spread over f's, at which a small pilot may stop
 # If it could pay for a race, the fit must be this close, or so much closer than on half the points.
 _NEARLY_EXACT, _FAST_FALL = 1e-3, 4.0
@@ -62,7 +61,7 @@ def propose_a_polynomial(findings: Findings, race: Race) -> None:
                 seen = _error_of_a_fit(findings, trial, rival) if is_worth_a_fit else math.inf
                 if (error := trial.error_given(seen**2)) < rival:
                     race.end(_with_a_polynomial(trial.chosen()))
-                rival = min(rival, error, winner.error * _FOR_ANOTHER_METHOD**is_small)
+                rival = min(rival, error, winner.error)
 
 
 def _may_fit(pilot: Pilot) -> bool:

@@ -22,7 +22,7 @@ from ...proposals import Part
 from ...racing.race import Race
 from ...survey import Survey
 from .basins import Basins
-from .symmetries import is_at_a_top, with_their_copies
+from .symmetries import AT_A_TOP, below_the_top, with_their_copies
 
 _STEP = 1e-5  # of central differences: the cube root of the rounding error
 _STEP_IN_SDS = 1e-3  # a log-likelihood of many terms is noisy at smaller ones
@@ -38,6 +38,7 @@ _ALL_OVER, _TOO_WIDE = (1.0, 1.0, 1.4, 1.4), 2.0  # they replace a round that wo
 _AROUND = (4.0, 16.0)  # in those of the first mode
 _FULL_SEARCH, _REDUCED_SEARCH = 16, 1 / 4  # above this dimension, the search gets this share
 _MORE_PATIENT = 3
+_FEW = 5  # coordinates, in which a narrow mode can be hit
 _POWER_RATIO = 100.0  # between the powers of f in successive tempered climbs
 _CLIFF = 1e100  # such a drop in one step is no curvature, and would overflow
 _FLAT = 1e-4  # a smaller curvature widens an axis no further in one go
@@ -60,7 +61,7 @@ def find_modes(findings: Findings, race: Race) -> None:
     """A normal frame on each mode that is found, the heaviest first."""
     pilot, survey = findings.pilot, findings.survey
     # A wide posterior may have a narrow mode too.
-    may_hide_one = pilot.estimand.takes_logs and survey.is_graded and pilot.s <= _FULL_SEARCH
+    may_hide_one = pilot.estimand.takes_logs and survey.is_graded and pilot.s <= _FEW
     if not (
         findings.is_peaked or (may_hide_one and pilot.budget.allowance > 4 * laplace_cost(pilot.s))
     ):
@@ -86,10 +87,11 @@ def find_modes(findings: Findings, race: Race) -> None:
     climb = functools.partial(_mode_above, log_density, lambda: room.left)
     if (first := next(filter(None, (climb(start, []) for start in starts)), None)) is None:
         return
-    if room.left < laplace_cost(s) // 2:  # so the climb may have been cut short
+    # The climb may have been cut short, where f is too sharp for tempering to make up for that.
+    if room.left < laplace_cost(s) // 2 and _rising_powers(survey):
         with pilot.budget.drawing_on_the_reserve() as more:
             room.size = room.spent + int(more * budget.TO_FINISH_A_CLIMB)
-            if room.left > 2 * s and not is_at_a_top(survey, first.frame):
+            if room.left > 2 * s and below_the_top(survey, first.frame) > AT_A_TOP:
                 first = climb(first.frame, []) or first
             room.size = room.spent
     modes = [first]
@@ -142,7 +144,11 @@ def _widen_the_survey(pilot: Pilot, survey: Survey, mode: Frame) -> None:
     frames = [Frame(scale=np.full(pilot.s, width)) for width in widths]
     around = [Frame(scale=np.full(pilot.s, width)).within(mode) for width in _AROUND]
     share = _search_share(pilot) * budget.FOR_FURTHER_MODES
-    if not pilot.measure.is_flat and around[-1].log_determinant > pilot.s * np.log(_TOO_WIDE):
+    if (
+        pilot.s <= _FEW
+        and not pilot.measure.is_flat
+        and around[-1].log_determinant > pilot.s * np.log(_TOO_WIDE)
+    ):
         # A wide mode needs few points, and its flanks hide a narrow one from all but a near hit.
         around[1:], share = [Frame(scale=np.full(pilot.s, w)) for w in _ALL_OVER], 2 * share
     survey.look(frames + around, share)

@@ -136,9 +136,7 @@ class Track(loop.Growing):
             self._checks += (probes := self._fit(series).look_beyond(self.pool, nets, m, spare))
             spare -= probes
         if self.is_audited and len(nets) > 1:
-            self._audit(
-                series, min(audit_size(len(nets) << m, series.rule.method.is_fitted), spare)
-            )
+            self._audit(series, min(audit_size(len(nets) << m, series.rule.method), spare))
 
     def _audit(self, series: Series, most: float) -> None:
         """Unless an earlier one of this series was as large."""

@@ -4,38 +4,34 @@ A fitted model can make every term that a run draws nearly the same. The replica
 however wrong the model is where none of them went. `analysis/audit.py` reads what is found here.
 """
 
-import contextlib
-import math
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Mask, block_size, log_sum, power_of_two_below
+from ..arrays import Floats, Mask, block_size, power_of_two_below
 from ..errors import IntegrandError
 from ..problem.integrand import Excuses, Integrand, RaisedError
 from ..problem.layouts import Meter
 from ..problem.measures import Gaussian
-from ..sampling.frames import Bijection, Frame, Proposal
+from ..sampling.auditors import Kind, kinds_towards, log_mean, wide_kinds
+from ..sampling.frames import Proposal
 from ..sampling.normal import normal_log_density
 from ..sampling.placement import Placement
 from ..sampling.sampler import Batch, Sampler
 from ..sampling.transports.damping import Damping
 from ..schemes.base import Terms, Unit
-from ..schemes.method import Rule
+from ..schemes.method import Method, Rule
 from .executors.base import Dispatcher, Task
 
-_POINTS_PER_AUDITOR, _FEWEST, _MOST = 16, 8, 1024  # chosen, in evaluations
+_POINTS_PER_AUDITOR, _FEWEST, _MOST = 16, 8, 1024  # chosen
 _POINTS_PER_AUDITOR_OF_A_PLAIN_RUN = 128
 _SMALL = 32  # chosen: an audit up to this size is never cut
-# All chosen: the widths of the auditors' normals.
-_WIDTHS, _ALONG_THE_FIRST_AXIS = (2.0, 3.0, 4.5), 3.0  # about the rule's own points
-_CORNERS = 7.0  # the same in every coordinate: a pair of them meets half of all far half-spaces
-_OF_THE_MEASURE = (2.5, 1.0)  # if the rule is aimed elsewhere
-_OF_A_PLAIN_INTEGRAL = (5.0, 30.0, 2.0, 200.0)  # nothing tames its tails
+_ENOUGH_FOR_A_LEAD, _LEADING = 128, 1 / 16  # chosen: auditors; and the share that points the way
 _FURTHEST = 9.0  # standard deviations of the measure; f need not be defined beyond
 _LEAST_LOG_DENSITY = -1e12  # keeps a term finite where the rule never goes
 _LARGEST_LOG = 700.0  # of a double
+_ROUNDING = 1e-12
 _STREAM = 4  # the run, the pilot and the indices have those before
 
 
@@ -49,9 +45,7 @@ class Audit(NamedTuple):
     y: Floats  # (s, k), before the rule's frame
     damping: Floats  # the transport's weight
     log_odds: Floats  # the rule's density over the auditors'
-    widths: (
-        Floats  # of y, if it was drawn with one width in every direction, and f is in range; else 0
-    )
+    widths: Floats  # of y, if it had one in every direction and f is in range; else 0
     cost: int  # evaluations for each term
     may_only_warn: bool  # a plain option's error bar stays the replicates' own
     least_scale: float = 0.0  # of f, if the terms are only what a model leaves of it
@@ -66,11 +60,12 @@ class Audit(NamedTuple):
         return self.signs * np.exp(np.minimum(self.log_sizes, _LARGEST_LOG))
 
 
-def audit_size(points: int, is_fitted: bool = True) -> int:
+def audit_size(points: int, method: Method | None = None) -> int:
     """The evaluations that a run of so many points should have for its audit."""
-    if not is_fitted:
+    if method and not method.is_fitted:
         return min(power_of_two_below(points / _POINTS_PER_AUDITOR_OF_A_PLAIN_RUN), _MOST)
-    return min(max(power_of_two_below(points / _POINTS_PER_AUDITOR), _FEWEST), _MOST)
+    most = _MOST * (method.scheme.term_cost if method else 1)
+    return min(max(power_of_two_below(points / _POINTS_PER_AUDITOR), _FEWEST), most)
 
 
 def least_audit(points: int) -> int:
@@ -90,43 +85,106 @@ def can_audit(rule: Rule, evaluations: int) -> bool:
 
 def audit(pool: Dispatcher, rule: Rule, evaluations: int) -> Audit | None:
     """None if f fails in a way that would have ended the run."""
-    method = replace(rule.method, scheme=(scheme := rule.method.scheme.in_small_groups()))
-    count = min(
-        evaluations // scheme.term_cost, max(block_size(rule.s), scheme.group // scheme.term_cost)
+    scheme, frame, is_flat = (
+        rule.method.scheme.in_small_groups(),
+        rule.method.frame,
+        rule.measure.is_flat,
+    )
+    rule, cost = replace(rule, method=replace(rule.method, scheme=scheme)), scheme.term_cost
+    count = min(evaluations, max(block_size(rule.s) * cost, scheme.group)) // cost
+    follows = count >= _ENOUGH_FOR_A_LEAD and len(frame.parts) == 1 and not is_flat
+    count //= 1 + follows
+    kinds = wide_kinds(rule.method, rule.s, is_flat, not scheme.keeps_values)[: count // 2]
+    try:
+        with np.errstate(all="ignore"):
+            rounds = [_look(pool, rule, kinds, count, 0)]
+            if follows:
+                kinds = kinds_towards(frame, _leads(rounds[0], frame))
+                rounds.append(_look(pool, rule, kinds, count, 1))
+    except IntegrandError:  # the run itself never goes there
+        return None
+    z, log_rule, log_damping, logs, signs, widths = (
+        np.concatenate(arrays, axis=-1) for arrays in zip(*(one[:6] for one in rounds), strict=True)
     )
     with np.errstate(all="ignore"):
-        z, log_own, widths = _auditors(rule, count)
-        log_damping = _log_damping(rule, z)
-        log_rule = np.maximum(method.frame.log_density(z) - log_damping, _LEAST_LOG_DENSITY)
-    widths *= not scheme.has_growing_terms
-    log_weights = np.zeros(count) if rule.measure.is_flat else normal_log_density(z)
-    points = Batch(z, log_weights - log_rule, log_damping)
-    own: dict[str, Any] = {item.name: getattr(rule, item.name) for item in fields(rule)} | {
-        "method": method
-    }
-    shared, cost = (pool.integrand, _AtGivenPoints(**own, points=points)), scheme.term_cost
-    of_a_kind = count // min(len(_kinds(rule)), count // 2) * cost
-    size = max(min(pool.unit_size(), of_a_kind), scheme.group)
-    units = (Unit(0, start, size) for start in range(0, count * cost, size))
-    with contextlib.suppress(IntegrandError):  # the run itself never goes there
-        found: list[Terms] = pool.in_order([Task(_terms, shared, unit, size) for unit in units])
-        places = slice(-1), slice(rule.seed % cost, None, cost)
-        factors = np.hstack([terms.factors[places] for terms in found]) / cost
-        with np.errstate(divide="ignore"):
-            logs = np.hstack([terms.log_sizes[places] for terms in found]) + np.log(np.abs(factors))
+        log_own = log_mean(
+            [log_mean([kind.log_density(z) for kind in one.kinds]) for one in rounds]
+        )
         return Audit(
             logs,
-            np.sign(factors),
+            signs,
             rule.centres(pool.integrand) * np.exp(min(rule.measure.log_mass, _LARGEST_LOG)),
-            np.any([terms.varies for terms in found], axis=0),
-            method.frame.parts[0].invert(z),
+            np.any([one.varies for one in rounds], axis=0),
+            frame.parts[0].invert(z),
             np.exp(log_damping),
             log_rule - log_own,
-            np.where(np.hstack([_is_in_range(terms, cost) for terms in found]), widths, 0.0),
+            widths * (not scheme.has_growing_terms),
             cost,
-            not method.is_fitted,
+            not rule.method.is_fitted,
         )
-    return None
+
+
+class _Round(NamedTuple):
+    z: Floats
+    log_rule: Floats  # the density of the rule's own points
+    log_damping: Floats
+    log_sizes: Floats
+    signs: Floats
+    widths: Floats
+    varies: Mask
+    kinds: list[Kind]
+
+
+def _look(pool: Dispatcher, rule: Rule, kinds: list[Kind], count: int, turn: int) -> _Round:
+    frame, scheme, cost = rule.method.frame, rule.method.scheme, rule.method.scheme.term_cost
+    z = _auditors(rule, kinds, count, turn)
+    log_damping = _log_damping(rule, z)
+    log_rule = np.maximum(frame.log_density(z) - log_damping, _LEAST_LOG_DENSITY)
+    log_weights = (0.0 if rule.measure.is_flat else normal_log_density(z)) - log_rule
+    own: dict[str, Any] = {item.name: getattr(rule, item.name) for item in fields(rule)}
+    shared = pool.integrand, _AtGivenPoints(**own, points=Batch(z, log_weights, log_damping))
+    size = max(min(pool.unit_size(), count // len(kinds) * cost), scheme.group)
+    units = (Unit(0, start, size) for start in range(0, count * cost, size))
+    found: list[Terms] = pool.in_order([Task(_terms, shared, unit, size) for unit in units])
+    places = slice(-1), slice(rule.seed % cost, None, cost)  # where a line's term is put
+    factors = np.hstack([terms.factors[places] for terms in found]) / cost
+    logs = np.hstack([terms.log_sizes[places] for terms in found]) + np.log(np.abs(factors))
+    widths = np.repeat([kind.width_about(frame) for kind in kinds], count // len(kinds))
+    widths *= np.hstack([_is_in_range(terms, cost) for terms in found])
+    varies = np.any([terms.varies for terms in found], axis=0)
+    return _Round(z, log_rule, log_damping, logs, np.sign(factors), widths, varies, kinds)
+
+
+def _auditors(rule: Rule, kinds: list[Kind], count: int, turn: int) -> Floats:
+    plain = Placement(Damping(np.zeros(rule.s)), rule.method.points)
+    normals = Sampler(rule.s, Gaussian(), plain, rule.seed, _STREAM).draw(turn, 0, count // 2).x
+    halves = np.hsplit(normals, len(kinds))
+    z = np.hstack([kind.points(halves[k], k + rule.seed) for k, kind in enumerate(kinds)])
+    if not rule.measure.is_flat:
+        centres = [part.carry(np.zeros((rule.s, 1)))[0] for part in rule.method.frame.parts]
+        z = np.clip(z, np.min(centres, axis=0) - _FURTHEST, np.max(centres, axis=0) + _FURTHEST)
+    return np.asarray(np.nan_to_num(z))
+
+
+def _leads(seen: _Round, frame: Proposal) -> Floats:
+    """The auditors whose terms stand out most among those of their width, before the frame."""
+    terms = seen.signs * np.exp(
+        np.minimum(
+            seen.log_sizes - np.median(seen.log_sizes.clip(-_LARGEST_LOG), axis=1, keepdims=True),
+            _LARGEST_LOG / 2,
+        )
+    )
+    scores = np.zeros(len(seen.widths))
+    for width in np.unique(seen.widths[seen.widths > 0]):
+        own = terms[:, is_own := seen.widths == width]
+        gaps = np.abs(own - np.median(own, axis=1, keepdims=True))
+        usual = np.quantile(gaps, 0.75, axis=1, keepdims=True) + _ROUNDING * gaps.max(
+            axis=1, keepdims=True
+        )
+        scores[is_own] = np.nan_to_num(gaps / usual).max(axis=0)
+    chosen = np.argsort(-scores, kind="stable")[: int(_LEADING * len(scores))]
+    chosen = chosen[scores[chosen] >= np.sqrt(scores.max())] if scores.max() > 1 else chosen
+    return frame.parts[0].invert(seen.z[:, chosen])
 
 
 def _is_in_range(terms: Terms, cost: int) -> Mask:
@@ -172,82 +230,6 @@ class _AtGivenPoints(Rule):
         with np.errstate(all="ignore"):
             x, own = self.measure.from_normal(z)
         return Batch(x, log_weight if own is None else log_weight + own, log_transport)
-
-
-class _Kind(NamedTuple):
-    """Of auditors: normals of these widths, carried by a frame."""
-
-    widths: Floats  # (s, 1)
-    frame: Proposal
-    are_corners: bool = False  # only the normals' signs are kept; no mass is that far out
-
-    def points(self, half: Floats, turn: int) -> Floats:
-        """In mirrored pairs, so that one of each two faces any half-space."""
-        half = np.sign(half) if self.are_corners else half
-        y = self.widths * np.stack([half, -half], axis=2).reshape(len(half), -1)
-        owners = (np.arange(y.shape[1]) + turn) % len(self.frame.parts)
-        for k in np.unique(owners).tolist():
-            y[:, owners == k] = self.frame.parts[k].carry(y[:, owners == k].copy())[0]
-        return np.asarray(y)
-
-    def log_density(self, z: Floats) -> Floats:
-        def of(part: Bijection) -> Floats:
-            y = part.invert(z)
-            change = normal_log_density(y / self.widths) - normal_log_density(y)
-            return np.asarray(part.log_density(z) + change - np.log(self.widths).sum())
-
-        logs = {part: of(part) for part in dict.fromkeys(self.frame.parts)}
-        return _log_mean([logs[part] for part in self.frame.parts])
-
-
-def _kinds(rule: Rule) -> list[_Kind]:
-    """The most telling come first, since a small audit has only those."""
-    method, ones = rule.method, np.ones((rule.s, 1))
-    if rule.measure.is_flat:
-        return [_Kind(width * ones, method.frame) for width in _OF_A_PLAIN_INTEGRAL]
-    corners = _Kind(_CORNERS * ones, method.frame, are_corners=True)
-    near, middle, far = (_Kind(width * ones, method.frame) for width in _WIDTHS)
-    is_leading = np.arange(rule.s)[:, None] == (0 if method.order is None else method.order[0])
-    along = _Kind(np.where(is_leading, _ALONG_THE_FIRST_AXIS, 1.0), method.frame)
-    if not method.scheme.keeps_values:  # its fitted edges cross that axis
-        return [along, far, along, middle]
-    elsewhere = [_Kind(width * ones, Frame()) for width in _OF_THE_MEASURE]
-    return [
-        corners,
-        near,
-        corners,
-        middle,
-        far,
-        along,
-        *(elsewhere if method.is_aimed else (near, middle)),
-    ]
-
-
-def _auditors(rule: Rule, count: int) -> tuple[Floats, Floats, Floats]:
-    """Normals z (s, count), the log of their density, and `Audit.widths`."""
-    kinds, frame = _kinds(rule)[: count // 2], rule.method.frame
-    plain = Sampler(
-        rule.s,
-        Gaussian(),
-        Placement(Damping(np.zeros(rule.s)), rule.method.points),
-        rule.seed,
-        _STREAM,
-    )
-    each = count // len(kinds)
-    halves = np.hsplit(plain.draw(0, 0, count // 2).x, len(kinds))
-    z = np.hstack([kind.points(halves[k], k + rule.seed) for k, kind in enumerate(kinds)])
-    if not rule.measure.is_flat:
-        centres = [part.carry(np.zeros((rule.s, 1)))[0] for part in frame.parts]
-        z = np.clip(z, np.min(centres, axis=0) - _FURTHEST, np.max(centres, axis=0) + _FURTHEST)
-    z = np.nan_to_num(z)
-    widths = [
-        kind.widths[0, 0] * (kind.frame is frame and not np.ptp(kind.widths)) for kind in kinds
-    ]
-    return z, _log_mean([kind.log_density(z) for kind in kinds]), np.repeat(widths, each)
-
-
-def _log_mean(logs: list[Floats]) -> Floats:
-    return log_sum(np.array(logs), 0) - math.log(len(logs))
 
 
 def _log_damping(rule: Rule, z: Floats) -> Floats:

@@ -61,6 +61,11 @@ def test_a_server_gives_the_result_of_the_same_formula(url, params):
     )
 
 
+def test_the_null_that_stands_for_an_infinity_is_explained(url):
+    with pytest.raises(IntegrandError, match=r"sent null.*-1e300"):
+        integrate(url=url, model="counted", params={"null": True}, log=True, **RUN)
+
+
 def test_requests_run_at_once(url):
     result = integrate(
         url=url, model="forward", params={"pause": 0.05}, workers=4, **RUN | {"option": 5}

@@ -83,9 +83,10 @@ class FillingTheBudget(AtASize):
         allowance, reserve = self._pilot_budget(self.evaluations).allowance, pilot_reserve(points)
         track.tune(Budget(allowance, reserve, reserve), self.size, points)
         left = int(self.evaluations) - track.pilots
-        left -= (
+        checks = (
             probe_count(left) * track.fits_a_polynomial + least_audit(left) * track.option.is_auto
         )
+        left = _less(left, checks, self._replicates)
         self.size = fit_beside_a_pilot(left, self._replicates, self._whole)
         yield self.size
 
@@ -213,7 +214,7 @@ def stop_of(job: Job) -> tuple[AtASize, list[Notice]]:
             return FillingTheBudget(
                 int(left), room, option.needs_pilot, settings.replicates
             ), notices
-        room -= least_audit(room) * (is_open and option.is_auto)
+        room = _less(room, least_audit(room) * (is_open and option.is_auto), settings.replicates)
         if size.points > (room if is_open else left):
             most = fit(room, settings.replicates)
             notices += [shrunk_notice(most.m)] * bool(span)
@@ -222,6 +223,11 @@ def stop_of(job: Job) -> tuple[AtASize, list[Notice]]:
     start = AtASize(left, size, allowance)
     may_start_small = option.is_auto and not span and STAGES[0] < size.m
     return ToATolerance(start, job, STAGES * may_start_small) if is_open else start, notices
+
+
+def _less(evaluations: int, checks: int, replicates: int | None) -> int:
+    """A budget that can hardly pay for its replicates does without the checks."""
+    return max(evaluations - checks, min(evaluations, replicates or FEWEST_REPLICATES_TO_JUDGE))
 
 
 def unmet_rows(found: Estimate, widths: Floats, settings: Settings) -> list[int]:

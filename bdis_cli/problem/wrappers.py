@@ -71,6 +71,6 @@ def first_that_works(model: Model, examine: Callable[[Model], Found]) -> tuple[M
         try:
             return candidate, examine(candidate)
         except IntegrandError as error:
-            if "ndarray" in str(failure):  # then this one is nearer to the cause
+            if any(word in str(failure) for word in ("ndarray", "dtype")):  # it got further
                 failure = error
     raise failure

@@ -19,6 +19,7 @@ _SCREENING_SEEDS = 3  # if these give the same result without it, a problem does
 _USUAL = ("suite, 4,096", "suite, 65,536", "plain integrals and levels", "payoffs")
 _OF_EVENTS = next(one.parts for one in STRATEGIES if one.name == "events").split()
 _OF_PEAKS = ("modes", "further-modes", "symmetries", "tempering", "nested-laplace", "defence")
+_OF_OTHER_ROWS = ("sums", "means-apart")  # no family has few states, or a mean beside a statistic
 # Where each is tried, if not on the usual families.
 _FAMILIES: dict[str, Sequence[str]] = {
     **dict.fromkeys(["events", *_OF_EVENTS], ("events", "ways to fail")),
@@ -91,4 +92,4 @@ def main(strategies: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or NAMES)
+    main(sys.argv[1:] or [name for name in NAMES if name not in _OF_OTHER_ROWS])

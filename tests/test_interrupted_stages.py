@@ -7,7 +7,7 @@ from bdis_cli import Interrupted, integrate
 from bdis_cli.api import stops
 
 RUN = {"s": 2, "batch": 64, "workers": 1, "polynomial": False, "seed": 1, "rtol": 4e-4}
-FIRST_STAGE = 16 * 2**7 + 240  # points and audits, when the second pilot starts
+FIRST_STAGE = 16 * 2**7  # points, when the second pilot starts
 
 
 class Model:

@@ -132,7 +132,7 @@ def test_points_that_have_become_worse_than_random_ones_are_stale():
 
 
 def test_a_payoff_that_no_point_reaches_is_stale(price):
-    assert codes(price(strike=1e4)) == {"all_zero", "stale"}
+    assert codes(price(strike=1e12)) == {"all_zero", "stale"}
 
 
 def test_several_outputs_keep_their_names_and_a_strip_its_values():

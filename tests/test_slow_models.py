@@ -43,7 +43,8 @@ def test_an_interrupted_run_repeats_only_the_checks_of_its_checkpoint(stop_at):
     resumed = integrate(second, budget=1024, checkpoint="run.json", **RUN)
     assert (resumed.estimate, resumed.evaluations) == (expected.estimate, expected.evaluations)
     rechecked = max(stop_at - expected.choice.evaluations, 0) / 4
-    assert len(first.points) + len(second.points) - len(whole.points) <= 8 + rechecked
+    unfinished = 8 + 32 * bool(rechecked)  # the probe, and the block that was under way
+    assert len(first.points) + len(second.points) - len(whole.points) <= unfinished + rechecked
     assert json.loads(Path("run.json").read_text())["state"]["calls"].keys() == {"s=2/auto/audit"}
 
 

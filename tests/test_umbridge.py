@@ -61,9 +61,11 @@ def test_a_server_gives_the_result_of_the_same_formula(url, params):
     )
 
 
-def test_the_null_that_stands_for_an_infinity_is_explained(url):
-    with pytest.raises(IntegrandError, match=r"sent null.*-1e300"):
-        integrate(url=url, model="counted", params={"null": True}, log=True, **RUN)
+def test_the_null_that_the_cpp_server_sends_for_an_infinity_is_explained(url, monkeypatch):
+    model = connect(url, "counted")
+    monkeypatch.setattr(model._client, "ask", lambda *request: {"output": [[None]]})
+    with pytest.raises(ServerError, match=r"sent null.*-1e300"):
+        model(np.zeros(1))
 
 
 def test_requests_run_at_once(url):

@@ -256,6 +256,14 @@ def test_a_statistic_costs_the_mean_no_more_than_its_share_of_the_budget():
     assert both["f.sd"].stderr < 0.01
 
 
+@pytest.mark.usefixtures("nothing_is_slow")
+def test_the_runs_for_the_means_and_for_a_quantile_both_resume_where_they_were():
+    run = {"expr": "exp(x1 / 2) + abs(x2)", "stats": "q0.9", "rtol": 2e-4, "seed": 1}
+    first, again = (integrate(**run, checkpoint="run.json") for _ in range(2))
+    assert first["f"].m < first["f.q0.9"].m
+    assert first.report.results == again.report.results
+
+
 def test_sobol_indices_of_a_discrete_input_are_as_exact_as_any():
     inputs = {"k": stats.bernoulli(0.5), "u": {"lower": 0, "upper": 1}}
     result = integrate(expr="k + u", marginals=inputs, stats="sobol", budget=8192, seed=1)

@@ -57,8 +57,6 @@ class Counted(umbridge.Model):
         self.requests += 1
         time.sleep(config.get("pause", 0) + config.get("first_pause", 0) * (self.requests == 1))
         ((x,),) = parameters
-        if "null" in config:
-            return [[None]]
         return [[float(config.get("value", x)) if x < 0 else 0.0]]
 
 

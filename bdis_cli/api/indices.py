@@ -142,7 +142,7 @@ class _Pairs(Track):
     """Its points are pairs, and its pilot fits the polynomial that is their control variate."""
 
     def __init__(self, work: Work, allowance: int) -> None:
-        super().__init__(work, work.job.options[0])
+        super().__init__(work, work.job.options[0], role="indices")
         problem = work.problem
         self.cost, self._allowance = problem.s + 2, allowance
         labels = work.job.labels(problem, ["sd", *index_suffixes(problem)])
@@ -169,20 +169,12 @@ class _Pairs(Track):
         self.pilots = record["evaluations"]
         self._choice = Choice(problem.label, problem.s, "auto", record["summary"], self.pilots, {})
 
-    @property
-    def reached_m(self) -> int:
-        nets = (blocks.net for blocks in self._state.ledger[self._name(0)].values())
-        return max((net.m for net in nets if net), default=0)
-
-    def note_size(self, m: int) -> None:
-        """The checkpoint's own note is for the usual run."""
-
     def _seen_through(self, pool: Dispatcher) -> Dispatcher:
         return DerivedPool(pool, self._pick_freeze)
 
     def _assessed(self, series: Series, nets: list[Tally], m: int) -> Assessment:
         outputs, confidence = self._problem.outputs, self.work.job.confidence
-        audit = self._audits.get(series.name, (0, None))[1]
+        audit = self.audit_of(series)
         return assess_indices(self.heading, outputs, nets, m, self._estimand, confidence, audit)
 
     def _series(self, replicates: int, m: int) -> Series:

@@ -18,7 +18,7 @@ from .work import Outcome
 
 _ROLE = "/means"
 _SHARE, _SHARE_BESIDE_TAILS = 1 / 2, 1 / 4  # chosen: of a budget
-_LEAST_BUDGET = 4096  # fitted: a share of less pays for too small a pilot
+_LEAST_BUDGET, _LEAST_BESIDE_TAILS = 2**12, 2**14  # fitted: a share of less starves a pilot
 _SCHEMES = {"lines", "preintegration", "polynomial", "summed"}
 
 
@@ -27,7 +27,8 @@ def may_take_means_apart(job: Job) -> bool:
     [problem], [option], settings = job.problems, job.options, job.settings
     is_free = option.is_open and "means-apart" not in (option.settings.without or ())
     is_sized = settings.m or settings.n or settings.replicates
-    has_room = (settings.budget or _LEAST_BUDGET) >= _LEAST_BUDGET
+    least = _LEAST_BESIDE_TAILS if any(item.tail for item in job.statistics) else _LEAST_BUDGET
+    has_room = (settings.budget or least) >= least
     is_a_mean = problem.probed.integrand.estimand.is_linear
     return bool(job.statistics and is_free and has_room and is_a_mean and not is_sized)
 

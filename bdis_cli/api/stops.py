@@ -52,6 +52,7 @@ class AtASize(Stop[Track]):
         [track] = tracks
         track.tune(self._pilot_budget(self.evaluations), self.size, self.size.points)
         yield self.size
+        track.audit()
 
     def shortfalls(
         self, labels: Sequence[Label], rows: Sequence[Row], notices: Sequence[Notice]
@@ -89,6 +90,7 @@ class FillingTheBudget(AtASize):
         left = _less(left, checks, self._replicates)
         self.size = fit_beside_a_pilot(left, self._replicates, self._whole)
         yield self.size
+        track.audit()
 
 
 class ToATolerance(AtASize):
@@ -128,14 +130,15 @@ class ToATolerance(AtASize):
         while True:
             track.note_size(self.size.m)
             yield self.size
-            if self._is_within(track, 1.0):
-                self.status = "converged"
-                return
-            if self._is_below_rounding(track):
-                return
             needed = self._cost * self.size.points * (2 + track.option.depends_on_n)
             needed += least_audit(needed) * track.option.is_auto
-            if self.size.m == MAX_M or needed > self._left(track):
+            is_last = self.size.m == MAX_M or needed > self._left(track)
+            if self._is_within(track, 1.0, heeds_warnings=False) or is_last:
+                track.audit()
+                if self._is_within(track, 1.0):
+                    self.status = "converged"
+                    return
+            if self._is_below_rounding(track) or is_last or needed > self._left(track):
                 return
             is_near = self.size.m + 1 in self._stages and self._is_within(track, _NEARLY_THERE)
             self._double(track, may_tune=not is_near)
@@ -162,7 +165,7 @@ class ToATolerance(AtASize):
         if may_tune and size.m in self._stages and is_affordable:
             track.tune(self._pilot_budget(left), size, int(left), size.m)
 
-    def _is_within(self, track: Track, times: float) -> bool:
+    def _is_within(self, track: Track, times: float, heeds_warnings: bool = True) -> bool:
         """Whether every row is within `times` the tolerance, and no warning undermines that."""
         if (found := track.assess()) is None or found.m < LEAST_M_TO_JUDGE:
             return False
@@ -173,7 +176,7 @@ class ToATolerance(AtASize):
         if self._judged is not None:
             unmet = [k for k in unmet if track.heading.labels[k].name in self._judged]
         self._unmet = unmet if times == 1 else self._unmet
-        return not unmet and not any(notice.undermines for notice in found.notices())
+        return not (unmet or (heeds_warnings and any(one.undermines for one in found.notices())))
 
     def shortfalls(
         self, labels: Sequence[Label], rows: Sequence[Row], notices: Sequence[Notice]

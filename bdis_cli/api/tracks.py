@@ -34,6 +34,14 @@ class _Attempt(NamedTuple):
     series: Series
 
 
+class _Audited(NamedTuple):
+    size: int
+    found: Audit | None
+
+
+_NO_AUDIT = _Audited(0, None)
+
+
 class Track(loop.Growing):
     """A new method starts a new series. So does each size, if the transport depends on it."""
 
@@ -52,9 +60,10 @@ class Track(loop.Growing):
         labels = work.job.labels(work.problem, [item.name for item in work.job.statistics])
         self.heading = Heading(labels, work.problem.s, option.label)
         self.pool: Dispatcher = work.pool
-        self.pilots = self._checks = 0  # evaluations
+        self.pilots = self.checks = 0  # evaluations
+        self._spare = 0.0  # points that the budget has left for checks
         self._choice: Choice | None = None
-        self._counts_audits = False  # beside the pilots; rows that a release gave did not
+        self._counts_audits = False  # its last, in the rows; those that a release gave did not
         self._stage = 0  # of a run that tunes again as it grows: the m that its method was for
         self._attempts: dict[str, _Attempt] = {}  # by the series' name
         self.wanted: list[Series] = []
@@ -62,7 +71,7 @@ class Track(loop.Growing):
         self._is_cut_short = False
         self._ends = EndWatch(work.pool)
         self._fits: dict[str, CrossFit] = {}
-        self._audits: dict[str, tuple[int, Audit | None]] = {}  # each with its evaluations
+        self._audits: dict[str, _Audited] = {}
 
     def tune(self, budget: Budget, size: Size, horizon: int, stage: int = 0) -> None:
         """Run the option's pilot, if it has one. `horizon` is the most that the run may come to."""
@@ -101,11 +110,16 @@ class Track(loop.Growing):
 
     @property
     def reached_m(self) -> int:
-        """By a run to a tolerance, which a checkpoint resumes."""
-        return self._state.m
+        """By a run to a tolerance, which a checkpoint resumes. Its note is for the usual run."""
+        if not self._role:
+            return self._state.m
+        own = (one for name, one in self._state.ledger.items() if name.startswith(self._name(0)))
+        return max(
+            (blocks.net.m for one in own for blocks in one.values() if blocks.net), default=0
+        )
 
     def note_size(self, m: int) -> None:
-        self._state.m = m
+        self._state.m = self._state.m if self._role else m
 
     def series_for(self, size: Size) -> Sequence[Series]:
         is_ladder = self._smallest_m is not None and self.option.depends_on_n
@@ -116,7 +130,7 @@ class Track(loop.Growing):
 
     @property
     def overhead(self) -> int:
-        return self.pilots + self._checks + self._cost_beside(self.wanted)
+        return self.pilots + self.checks + self._cost_beside(self.wanted)
 
     def grow(self, wanted: Sequence[Series], evaluations: float) -> bool:
         """These may be the series of several tracks, which then grow in step."""
@@ -130,36 +144,30 @@ class Track(loop.Growing):
         self._is_cut_short, series = not is_whole, self.standing
         assert series
         self._ends.look(series)
-        spare = room / self.cost - evaluations_of(self._state.ledger, series)
-        nets, m = finished_nets(self._state.ledger, series)
+        self._spare = room / self.cost - evaluations_of(self._state.ledger, series)
         if series.rule.method.scheme.head:
-            self._checks += (probes := self._fit(series).look_beyond(self.pool, nets, m, spare))
-            spare -= probes
-        if self.is_audited and len(nets) > 1:
-            self._audit(series, min(audit_size(len(nets) << m, series.rule.method), spare))
+            nets, m = finished_nets(self._state.ledger, series)
+            probes = self._fit(series).look_beyond(self.pool, nets, m, self._spare)
+            self.checks, self._spare = self.checks + probes, self._spare - probes
 
-    def _audit(self, series: Series, most: float) -> None:
-        """Unless an earlier one of this series was as large."""
-        if (
-            most >= 1
-            and (size := power_of_two_below(most)) > self._audits.get(series.name, (0,))[0]
-        ):
+    def audit(self) -> None:
+        """Of the size that it has just settled at, unless an earlier audit was as large."""
+        series = self.standing
+        assert series
+        wanted = audit_size(series.count << series.m, series.rule.method)
+        size = power_of_two_below(min(wanted, self._spare))
+        is_larger = size > self._audits.get(series.name, _NO_AUDIT).size
+        if is_larger and series.count > 1 and can_audit(series.rule, size):
             pool = self._seen_through(self.work.recalling(f"{series.name}/audit"))
-            is_made = can_audit(series.rule, size)
-            self._audits[series.name] = size, audit(pool, series.rule, size) if is_made else None
-            if self._counts_audits:
-                self.pilots += size * self.cost * is_made
-            else:
-                self._checks += size * self.cost * is_made
+            self._audits[series.name] = _Audited(size, audit(pool, series.rule, size))
+            self.checks, self._spare = self.checks + size * self.cost, self._spare - size
+
+    def audit_of(self, series: Series) -> Audit | None:
+        return self._audits.get(series.name, _NO_AUDIT).found
 
     def _seen_through(self, pool: Dispatcher) -> Dispatcher:
         """With the integrand whose terms it sums."""
         return pool
-
-    @property
-    def is_audited(self) -> bool:
-        """A study shows each method as it is."""
-        return self._smallest_m is None
 
     @property
     def standing(self) -> Series | None:
@@ -172,11 +180,6 @@ class Track(loop.Growing):
     def choice(self) -> Choice | None:
         return self._attempts[self.standing.name].choice if self.standing else self._choice
 
-    @property
-    def checks(self) -> int:
-        """Evaluations that no row counts, and a budget does."""
-        return self._checks
-
     def spent_beside(self, found: Assessment | None) -> int:
         """The evaluations that are not in these whole nets, checks aside."""
         if not (found and (series := self.standing)):
@@ -184,6 +187,7 @@ class Track(loop.Growing):
         own, points = self.repeats(series), found.pooled.count << found.m
         if self._is_cut_short:
             own = evaluations_of(self._state.ledger, series) - points
+        own += self._audits.get(series.name, _NO_AUDIT).size * self._counts_audits
         return self.pilots + self._cost_beside([series]) + self.cost * own
 
     def repeats(self, series: Series) -> int:
@@ -199,7 +203,7 @@ class Track(loop.Growing):
     def _assessed(self, series: Series, nets: list[Tally], m: int) -> Assessment:
         problem, method, job = self._problem, series.rule.method, self.work.job
         reading = Reading.of(series.rule, self.pool.integrand, job.confidence)
-        audited = self._audits.get(series.name, (0, None))[1]
+        audited = self.audit_of(series)
         reading = reading._replace(unreached=self._ends.found(series), audit=audited)
         words = Wording(problem.outputs, problem.input_names, self._remedy)
         polynomial = None

@@ -25,6 +25,7 @@ _WORTH_PROCESSES = 2.0
 _SERIAL_TASK_SECONDS = 0.02
 _WAVE_SECONDS = 0.2  # a shorter trial of threads would measure their start
 _POLL_SECONDS = 0.2
+_POINTS_ON_A_THREAD = 2  # chosen: to compare its values with the caller's
 # Chosen, in busy cores: below the first f only waits, and from the second it runs in parallel,
 # provided that it also keeps this share of the threads busy.
 _WAITING, _PARALLEL, _BUSY_SHARE = 0.5, 1.2, 0.65
@@ -143,7 +144,7 @@ class Pool(Dispatcher):
         """No other thread or process would then have the caller's f."""
         self._may_read_its_thread = False
         quick = max(_SERIAL_TASK_SECONDS / self.seconds_per_point, 1)
-        count = int(min(self.spare_evaluations / 3, quick, POINTS_PER_CALL))
+        count = int(min(self.spare_evaluations / 3, quick, _POINTS_ON_A_THREAD))
         if count < 1 or self._check_points is None:
             return
         self.spare_evaluations -= 3 * count

@@ -25,14 +25,13 @@ def set_aside(findings: Findings, race: Race) -> None:
     """The evaluations for that, before the race uses up the rest."""
     pilot = findings.pilot
     if pilot.budget.left > _LEFT_PER_REHEARSAL * pilot.rehearsal_size:
-        race.set_aside = pilot.rehearsal_size
-        pilot.budget.extend(-race.set_aside)
+        race.set_aside(pilot.rehearsal_size)
 
 
 def hold_to_its_promise(findings: Findings, race: Race) -> None:
     """If it is broken, the runner-up takes its place; and then the plain method."""
     pilot, plain = findings.pilot, race.first
-    pilot.budget.extend(race.set_aside)
+    race.release()
     if plain is None:
         return
     rivals = [trial for trial in race.standings if trial is not race.winner or race.is_over]

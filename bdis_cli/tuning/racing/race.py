@@ -61,7 +61,7 @@ class Race:
         self._openings: list[tuple[float, Setup]] = []
         self._offers: list[Offer] = []
         self._has_started_again = False
-        self.set_aside = 0  # evaluations, to test the winner
+        self._set_aside = 0  # evaluations, to test the winner
 
     @property
     def _pilot(self) -> Pilot:
@@ -81,6 +81,13 @@ class Race:
         """The winner, and then the others by their errors."""
         trials = dict.fromkeys(filter(None, [self.winner, *self._trials.values()]))
         return sorted(trials, key=lambda trial: (trial is not self.winner, trial.error))
+
+    def set_aside(self, evaluations: int) -> None:
+        self._pilot.budget.extend(-evaluations)
+        self._set_aside += evaluations
+
+    def release(self) -> None:
+        self.set_aside(-self._set_aside)
 
     def fall_back_on(self, trial: Trial) -> None:
         self.winner, self.method, self.is_over = trial, trial.chosen(), False
@@ -210,6 +217,7 @@ class Race:
         finalists = self._finalists(ranked)[: pilot.budget.left // (_FINAL_COST * size)]
         if may_widen and may_be_widened(self._findings, ranked[0]):
             finalists = finalists[:_FINALISTS_BEFORE_WIDENING]
+            self.release()  # widening tries the winner on many more points anyway
         if len(finalists) < 2 or self.is_settled or not pilot.uses("final"):
             return self._unless_by_luck(ranked[0])
         extended = []

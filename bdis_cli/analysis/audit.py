@@ -14,14 +14,15 @@ from ..sampling.normal import rough_log_tail
 from .pooled import Pooled, in_true_units
 
 _LARGEST_LOG = 300.0  # keeps sums finite
-# All fitted, on the first 1,000 generated problems.
+# All fitted, on generated problems.
 _NEWS = 3.0  # times the run's largest residual, or the one that would make its standard error
 _LARGEST_PER_USUAL = 20.0  # of the residuals, where only a few are known
+_USUAL_SHORTFALL = 2.0  # such an estimate is skewed, and so usually too small
 _MATERIAL = 1.5  # standard errors; less leaves the error bar as it is
 _CLOSE_MODEL = 0.3  # the run's largest residual, over the mean size of a term
-_GAP = 1e3  # between residuals, in order of size
+_GAP, _GAP_BELOW_A_PLATEAU = 500.0, 5.0  # between residuals, in order of size
 _LARGEST_BREAK = 1e4  # times the mean size of a term; more is growth
-_ALIKE, _JUMP = 2.0, 3.0  # the range of a plateau; and its height, over the least that is news
+_ALIKE = 3.0  # the range of a plateau
 _LEAST_DAMPING = 1e-30
 _DISTANCES = np.linspace(0, 8, 65)
 _UNSEEN_CHANCE = 1.5  # over the number of terms: half of what the rule of three allows
@@ -48,17 +49,16 @@ def unseen_by_the_run(audit: Audit, pooled: Pooled, m: int, least: Floats) -> Fl
     )
     log_shares = np.minimum(log_shares + np.maximum(logs - _LARGEST_LOG, 0), 0)
     measured = (np.maximum(sizes - usual[:, None], 0) * np.exp(log_shares)).sum(axis=1)
+    measured *= _USUAL_SHORTFALL
     scale = np.maximum(pooled.mean_deviation, in_true_units(np.array(audit.least_scale), units))
     undamped = np.where(audit.widths > 0, sizes / np.maximum(audit.damping, _LEAST_DAMPING), 0.0)
-    largest = undamped.max(axis=1)
-    for k in np.flatnonzero((largest > usual) & (largest < _LARGEST_BREAK * scale)):
-        is_stray, heights = _on_a_plateau(audit.widths, undamped[k], usual[k]), undamped[k]
-        if not is_stray.any() and usual[k] < _NEWS * _CLOSE_MODEL * scale[k]:
-            is_stray = _beyond_a_break(heights, usual[k])
-            heights = heights / np.maximum(audit.widths - 1, 1)  # a kink's grow with the distance
-        if is_stray.any():
-            chance = min(_chance_of_a_half_space(audit.widths, is_stray), unseen_chance)
-            measured[k] = max(measured[k], chance * heights[is_stray].min())
+    is_close = usual < _NEWS * _CLOSE_MODEL * scale
+    # At the widest, even a good polynomial strays, which may hide a break among the others.
+    for widths in (audit.widths, audit.widths * (audit.widths < audit.widths.max())):
+        largest = (heights := undamped * (widths > 0)).max(axis=1)
+        for k in np.flatnonzero((largest > usual) & (largest < _LARGEST_BREAK * scale)):
+            chance, height = _beyond_a_break(widths, heights[k], usual[k], is_close[k])
+            measured[k] = max(measured[k], min(chance, unseen_chance) * height)
     return np.asarray(np.where(measured > _MATERIAL * np.maximum(stderr, least), measured, 0.0))
 
 
@@ -71,20 +71,24 @@ def _largest_residual(pooled: Pooled, gap: Floats, cost: int) -> Floats:
     return np.asarray(np.clip(guess, (top - gap) * pooled.knows_its_largest, top + gap))
 
 
-def _on_a_plateau(widths: Floats, sizes: Floats, usual: float) -> Mask:
-    """Beyond a jump, residuals are large, and alike at every width. Those of growth are not."""
-    is_news = sizes > usual
-    if len(np.unique(widths[is_news])) < 2:
-        return np.zeros(len(sizes), bool)
-    least, most = sizes[is_news].min(), sizes[is_news].max()
-    return is_news & bool(least > _JUMP * usual and most < _ALIKE * least)
+def _beyond_a_break(
+    widths: Floats, sizes: Floats, usual: float, is_close: bool
+) -> tuple[float, float]:
+    """The chance of a kink or a jump that the run does not know of, and its height; or zeros.
 
-
-def _beyond_a_break(sizes: Floats, usual: float) -> Mask:
-    """A close model that breaks is right or far out. A smooth misfit has every size between."""
+    A smooth misfit has residuals of every size. A break leaves a gap between them: a wide one if
+    the model is close, or else one below a plateau that is as high at every width.
+    """
     ordered = np.sort(np.append(np.maximum(sizes, usual), usual))
     gaps = ordered[1:] / ordered[:-1]
-    return np.asarray((sizes > ordered[gaps.argmax()]) & (gaps.max() > _GAP))
+    is_stray = sizes > ordered[gaps.argmax()]
+    heights, own = sizes[is_stray], widths[is_stray]
+    is_level = np.ptp(own) > 0 and heights.max() < _ALIKE * heights.min()
+    if is_level and gaps.max() > _GAP_BELOW_A_PLATEAU:
+        return _chance_of_a_half_space(widths, is_stray), float(heights.min())
+    if is_close and gaps.max() > _GAP:  # a kink's heights grow with the distance
+        return _chance_of_a_half_space(widths, is_stray), float((heights / (own - 1)).min())
+    return 0.0, 0.0
 
 
 def _chance_of_a_half_space(widths: Floats, is_inside: Mask) -> float:

@@ -14,6 +14,7 @@ import numpy as np
 from ..analysis.assessment import Assessment, Heading
 from ..analysis.indices import assess_indices
 from ..analysis.pooled import mass_of
+from ..engine.audit import least_audit
 from ..engine.derived import DerivedPool
 from ..engine.executors.base import Dispatcher
 from ..engine.executors.pool import Progress
@@ -48,6 +49,7 @@ _FOR_TAILS, _FOR_AN_OPTION = 1 / 2, 1 / 8  # chosen: the usual run's share of a 
 # Fitted. The polynomial gets this share of the evaluations, up to this many.
 _FIT_SHARE, _LARGEST_FIT = 1 / 3, 2**13
 _LEAST_DEFAULT_M = 6
+_FEWEST_FOR_AN_AUDIT = 32  # pairs
 
 
 class WithIndices:
@@ -127,6 +129,8 @@ def _start(job: Job, spent: int) -> tuple[AtASize, int, list[Notice]]:
         room = min(room, size.points * cost / (1 - _FIT_SHARE))
     else:
         pairs = int(room - min(_FIT_SHARE * room, _LARGEST_FIT)) // cost
+        audited = least_audit(pairs) * (pairs >= _FEWEST_FOR_AN_AUDIT)
+        pairs, room = pairs - audited, room - audited * cost
         if pairs < (least := settings.replicates or FEWEST_REPLICATES_TO_JUDGE):
             raise SmallBudgetError(
                 f"the budget is too small for Sobol' indices: they need at least {least} "

@@ -94,7 +94,7 @@ def audit(pool: Dispatcher, rule: Rule, evaluations: int) -> Audit | None:
     count = min(evaluations, max(block_size(rule.s) * cost, scheme.group)) // cost
     follows = count >= _ENOUGH_FOR_A_LEAD and len(frame.parts) == 1 and not is_flat
     count //= 1 + follows
-    kinds = wide_kinds(rule.method, rule.s, is_flat, not scheme.keeps_values)[: count // 2]
+    kinds = wide_kinds(rule.method, rule.s, count, is_flat, not scheme.keeps_values)
     try:
         with np.errstate(all="ignore"):
             rounds = [_look(pool, rule, kinds, count, 0)]
@@ -157,8 +157,8 @@ def _look(pool: Dispatcher, rule: Rule, kinds: list[Kind], count: int, turn: int
 
 def _auditors(rule: Rule, kinds: list[Kind], count: int, turn: int) -> Floats:
     plain = Placement(Damping(np.zeros(rule.s)), rule.method.points)
-    normals = Sampler(rule.s, Gaussian(), plain, rule.seed, _STREAM).draw(turn, 0, count // 2).x
-    halves = np.hsplit(normals, len(kinds))
+    normals = Sampler(rule.s, Gaussian(), plain, rule.seed, _STREAM).draw(turn, 0, count).x
+    halves = np.hsplit(normals[:, ::2], len(kinds))  # neighbours would mirror each other
     z = np.hstack([kind.points(halves[k], k + rule.seed) for k, kind in enumerate(kinds)])
     if not rule.measure.is_flat:
         centres = [part.carry(np.zeros((rule.s, 1)))[0] for part in rule.method.frame.parts]

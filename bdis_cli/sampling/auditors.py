@@ -1,5 +1,6 @@
 """Where an audit's points go: to normals of several widths, about a placement's own points."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,9 +14,10 @@ from .placement import Placement
 
 # All chosen: the widths of the normals.
 _WIDTHS, _ALONG_THE_FIRST_AXIS = (2.0, 3.0, 4.5), 3.0
-_CORNERS = 7.0  # the same in every coordinate: a pair of them meets half of all far half-spaces
+_CORNERS, _FEW = 8.0, 16  # a pair of corners meets half of all far half-spaces; auditors
 _OF_THE_MEASURE = (2.5, 1.0)  # if the placement is aimed elsewhere
 _OF_A_PLAIN_INTEGRAL = (5.0, 30.0, 2.0, 200.0)  # nothing tames its tails
+_IN_ONE_POWER_TAIL = (3.0, 30.0)  # of one coordinate: for a map with long tails, and for a normal
 _DISTANCES = (3.5, 5.0)  # chosen: of the points that follow a lead, about where a run's end
 
 
@@ -51,17 +53,24 @@ class Kind(NamedTuple):
         return float(self.widths[0, 0]) * is_round
 
 
-def wide_kinds(placement: Placement, s: int, is_flat: bool, has_edges: bool) -> list[Kind]:
-    """A power of two of them. The most telling come first, since a small audit has only those."""
+def wide_kinds(
+    placement: Placement, s: int, count: int, is_flat: bool, has_edges: bool
+) -> list[Kind]:
+    """For so many auditors: a power of two of kinds, with at least a pair for each."""
     frame, ones = placement.frame, np.ones((s, 1))
     if is_flat:
-        return [Kind(width * ones, frame) for width in _OF_A_PLAIN_INTEGRAL]
+        kinds = [Kind(width * ones, frame) for width in _OF_A_PLAIN_INTEGRAL]
+        for axis, width in itertools.product((0, s - 1), _IN_ONE_POWER_TAIL):
+            kinds.append(Kind(np.where(np.arange(s)[:, None] == axis, width, 1.0), frame))
+        return kinds[: count // 2]
     near, middle, far = (Kind(width * ones, frame) for width in _WIDTHS)
     is_leading = np.arange(s)[:, None] == (0 if placement.order is None else placement.order[0])
     along = Kind(np.where(is_leading, _ALONG_THE_FIRST_AXIS, 1.0), frame)
     if has_edges:  # they cross that axis
-        return [along, far, middle, middle]
+        return [along, far, middle, middle][: count // 2]
     corners = Kind(_CORNERS * ones, frame, are_corners=True)
+    if count <= _FEW:  # too few to weigh anything, so they look for breaks
+        return [corners, corners, corners, middle, corners, near, corners, far][: count // 2]
     elsewhere = [Kind(width * ones, Frame()) for width in _OF_THE_MEASURE]
     rest = elsewhere if placement.is_aimed else [near, middle]
     return [corners, near, corners, middle, far, along, *rest]

@@ -113,4 +113,10 @@ def rule_of_pairs(surrogate: Surrogate, may_damp: Mask, points: str | None, seed
     ranks = np.argsort(-sizes, kind="stable")
     theta = np.repeat(_DAMPING * (sizes * may_damp)[ranks] / sizes.sum(), 2)
     order = np.column_stack([ranks, ranks + s]).ravel()
-    return Rule(2 * s, Gaussian(), Method(Damping(theta), points or "sobol", order), seed, _STREAM)
+    return Rule(
+        2 * s,
+        Gaussian(),
+        Method(Damping(theta), points or "sobol", order, interval="guarded"),
+        seed,
+        _STREAM,
+    )

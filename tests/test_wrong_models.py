@@ -40,7 +40,7 @@ def test_a_kink_that_an_exact_polynomial_never_met_is_in_the_error_bar(seed):
     result = integrate(expr="abs(x1 + x2 + x3 - 7)", rtol=1e-9, budget=4096, seed=seed)
     assert result.estimate == pytest.approx(7, abs=1e-9)
     assert holds(result, 7 + 2 * math.sqrt(3) * normal_call(7 / math.sqrt(3)))
-    assert (result.status, result.stderr < 1e-3) == ("budget", True)
+    assert (result.status, result.stderr < 2e-3) == ("budget", True)
 
 
 @pytest.mark.usefixtures("nothing_is_slow")

@@ -22,7 +22,7 @@ _MATERIAL = 1.5  # standard errors; less leaves the error bar as it is
 _CLOSE_MODEL = 0.3  # the run's largest residual, over the mean size of a term
 _GAP, _GAP_BELOW_A_PLATEAU = 500.0, 5.0  # between residuals, in order of size
 _LARGEST_BREAK = 1e4  # times the mean size of a term; more is growth
-_ALIKE = 3.0  # the range of a plateau
+_ALIKE, _LEVEL = 3.0, 1.1  # the range of a plateau; and of one that is surely no kink's
 _LEAST_DAMPING = 1e-30
 _DISTANCES = np.linspace(0, 8, 65)
 _UNSEEN_CHANCE = 1.5  # over the number of terms: half of what the rule of three allows
@@ -54,7 +54,8 @@ def unseen_by_the_run(audit: Audit, pooled: Pooled, m: int, least: Floats) -> Fl
     undamped = np.where(audit.widths > 0, sizes / np.maximum(audit.damping, _LEAST_DAMPING), 0.0)
     is_close = usual < _NEWS * _CLOSE_MODEL * scale
     # At the widest, even a good polynomial strays, which may hide a break among the others.
-    for widths in (audit.widths, audit.widths * (audit.widths < audit.widths.max())):
+    looks = audit.widths, audit.widths * (audit.widths < audit.widths.max())
+    for widths in () if audit.may_only_warn else looks:  # a mere bound is no cause for a warning
         largest = (heights := undamped * (widths > 0)).max(axis=1)
         for k in np.flatnonzero((largest > usual) & (largest < _LARGEST_BREAK * scale)):
             chance, height = _beyond_a_break(widths, heights[k], usual[k], is_close[k])
@@ -83,12 +84,13 @@ def _beyond_a_break(
     gaps = ordered[1:] / ordered[:-1]
     is_stray = sizes > ordered[gaps.argmax()]
     heights, own = sizes[is_stray], widths[is_stray]
-    is_level = np.ptp(own) > 0 and heights.max() < _ALIKE * heights.min()
-    if is_level and gaps.max() > _GAP_BELOW_A_PLATEAU:
-        return _chance_of_a_half_space(widths, is_stray), float(heights.min())
-    if is_close and gaps.max() > _GAP:  # a kink's heights grow with the distance
-        return _chance_of_a_half_space(widths, is_stray), float((heights / (own - 1)).min())
-    return 0.0, 0.0
+    spread = heights.max() / heights.min()
+    is_a_plateau = np.ptp(own) > 0 and spread < _ALIKE and gaps.max() > _GAP_BELOW_A_PLATEAU
+    if not (is_a_plateau or (is_close and gaps.max() > _GAP)):
+        return 0.0, 0.0
+    if not (is_a_plateau and spread < _LEVEL and len(heights) > 2):
+        heights = heights / (own - 1)  # a kink's grow with the distance
+    return _chance_of_a_half_space(widths, is_stray), float(heights.min())
 
 
 def _chance_of_a_half_space(widths: Floats, is_inside: Mask) -> float:

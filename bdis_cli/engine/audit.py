@@ -63,7 +63,8 @@ class Audit(NamedTuple):
 def audit_size(points: int, method: Method | None = None) -> int:
     """The evaluations that a run of so many points should have for its audit."""
     if method and not method.is_fitted:
-        return min(power_of_two_below(points / _POINTS_PER_AUDITOR_OF_A_PLAIN_RUN), _MOST)
+        size = min(power_of_two_below(points / _POINTS_PER_AUDITOR_OF_A_PLAIN_RUN), _MOST)
+        return size * (size >= _SMALL)  # a warning needs more than a few
     most = _MOST * (method.scheme.term_cost if method else 1)
     return min(max(power_of_two_below(points / _POINTS_PER_AUDITOR), _FEWEST), most)
 

@@ -22,7 +22,7 @@ from ...proposals import Part
 from ...racing.race import Race
 from ...survey import Survey
 from .basins import Basins
-from .symmetries import AT_A_TOP, below_the_top, with_their_copies
+from .symmetries import below_the_top, with_their_copies
 
 _STEP = 1e-5  # of central differences: the cube root of the rounding error
 _STEP_IN_SDS = 1e-3  # a log-likelihood of many terms is noisy at smaller ones
@@ -38,6 +38,7 @@ _ALL_OVER, _TOO_WIDE = (1.0, 1.0, 1.4, 1.4), 2.0  # they replace a round that wo
 _AROUND = (4.0, 16.0)  # in those of the first mode
 _FULL_SEARCH, _REDUCED_SEARCH = 16, 1 / 4  # above this dimension, the search gets this share
 _MORE_PATIENT = 3
+_NOT_THERE = 0.25  # below the top, in log density for each coordinate
 _FEW = 5  # coordinates, in which a narrow mode can be hit
 _POWER_RATIO = 100.0  # between the powers of f in successive tempered climbs
 _CLIFF = 1e100  # such a drop in one step is no curvature, and would overflow
@@ -91,7 +92,7 @@ def find_modes(findings: Findings, race: Race) -> None:
     if room.left < laplace_cost(s) // 2 and _rising_powers(survey):
         with pilot.budget.drawing_on_the_reserve() as more:
             room.size = room.spent + int(more * budget.TO_FINISH_A_CLIMB)
-            if room.left > 2 * s and below_the_top(survey, first.frame) > AT_A_TOP:
+            if room.left > 2 * s and below_the_top(survey, first.frame) > _NOT_THERE:
                 first = climb(first.frame, []) or first
             room.size = room.spent
     modes = [first]

@@ -24,7 +24,7 @@ _SAME_INPUT = 1e-6  # relative; loose enough for a tabulated law
 _LIKE_INPUT = 1.0  # the most that two laws' quantiles differ, over their range
 _SAME_HEIGHT, _LIKE_HEIGHT = 1e-3, 5.0  # between logs of f
 _APART = 3.0  # standard deviations between two modes
-_MOST_LIKE, AT_A_TOP = 8, 0.25  # images of a like height that are looked at; how near they must be
+_MOST_LIKE, _AT_A_TOP = 8, 0.02  # images of a like height that are looked at; how near they must be
 _MOST_MODES, _LARGEST_DIMENSION = 24, 64
 
 
@@ -98,7 +98,7 @@ def with_their_copies(pilot: Pilot, survey: Survey, modes: list[Part]) -> list[P
         if not holds.any():  # f itself may hold priors, which then differ a little
             most = min(pilot.budget.left // (2 * pilot.s + 1), _MOST_LIKE)
             for k in np.argsort(gaps)[: min(np.count_nonzero(gaps < _LIKE_HEIGHT), most)].tolist():
-                holds[k] = below_the_top(survey, moving.copy_of(modes[0], k).frame) < AT_A_TOP
+                holds[k] = below_the_top(survey, moving.copy_of(modes[0], k).frame) < _AT_A_TOP
     symmetries, found = moving.where(holds), [*modes]
     for mode in found:  # the list grows, which composes the symmetries
         while len(found) < _MOST_MODES and (new := _are_new(symmetries.tops(mode), found)).any():

@@ -211,6 +211,6 @@ def _with_its_stake(fold: _Fold, tested: float) -> _Fold:
 def _pays(fold: _Fold, other_replicates: Floats, m: int) -> bool:
     """Judged without the fold itself, so that the choice brings no bias."""
     spread = (other_replicates / fold.unit).var()
-    doubt = len(other_replicates) * (fold.doubt / fold.unit) ** 2
+    doubt = len(other_replicates) * np.square(fold.doubt / fold.unit)
     bar = _WORTHWHILE_IN_A_LARGE_NET if 2**m > _LARGE_NET else _WORTHWHILE
     return bool(fold.error / 2**m / bar + doubt / _WORTHWHILE < spread)

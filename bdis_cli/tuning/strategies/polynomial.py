@@ -113,7 +113,7 @@ def _error_of_a_fit(findings: Findings, trial: Trial, rival: float) -> float:
         t, log_weight, _ = unframed.draw(0, 0, size)
         fits = [fit_expansion(unframed.basis, t, row[:size], np.exp(log_weight)) for row in terms]
         variances = [
-            one.fit.error / pilot.final_size + _USUAL_REPLICATES * one.at_stake() ** 2
+            one.fit.error / pilot.final_size + _USUAL_REPLICATES * np.square(one.at_stake())
             for one in fits
         ]
         error = float(np.sqrt(np.mean(variances)))

@@ -41,7 +41,7 @@ def _asian(name: str, s: int, strike: float, pca: bool) -> Problem:
     return Problem("kink", s, lambda x: module.f(x @ factor.T, strike=strike), exact)
 
 
-def _expectation(f: Callable[[float], float], law: Any = stats.norm) -> float:
+def expectation(f: Callable[[float], float], law: Any = stats.norm) -> float:
     ends = law.ppf(1e-30), law.isf(1e-30)
     return integrate.quad(lambda x: f(x) * law.pdf(x), *ends, epsabs=0, epsrel=1e-13, limit=500)[0]
 
@@ -65,7 +65,7 @@ def _student_peak(s: int) -> Problem:
     def bump(x: Any) -> Any:
         return (1 + (x / 0.3) ** 2 / 8) ** -4.5
 
-    exact = math.prod(_expectation(lambda x, c=c: bump(x - c)) for c in centres)  # type: ignore[misc]
+    exact = math.prod(expectation(lambda x, c=c: bump(x - c)) for c in centres)  # type: ignore[misc]
     return Problem("peak", s, lambda x: bump(x @ turn - centres).prod(axis=1), exact)
 
 
@@ -87,7 +87,7 @@ def problems() -> dict[str, Problem]:
     )
     diffusion, keister, exponential = map(builtin, ("diffusion", "keister", "exponential"))
     waves, slopes = 2 / np.arange(1.0, 13), 0.6 ** np.arange(10.0)
-    bend = _expectation(lambda y: tail(3 + 0.2 * y * y))
+    bend = expectation(lambda y: tail(3 + 0.2 * y * y))
     shuffle20 = np.random.default_rng(1).permutation(20)
     corners = 2 / math.pi * integrate.quad(special.k0, 12.5, np.inf, epsabs=0, epsrel=1e-12)[0]
     return {

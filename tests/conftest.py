@@ -35,7 +35,7 @@ def _as_a_user_would(tmp_path, monkeypatch):
 @pytest.fixture
 def nothing_is_slow(monkeypatch):
     """A run to a tolerance times f to choose its first size, which a busy machine would change."""
-    monkeypatch.setattr("bdis_cli.api.stops.SLOW_SECONDS", math.inf)
+    monkeypatch.setattr("bdis_cli.tuning.prices.SLOW_SECONDS", math.inf)
 
 
 def bdis(*arguments, status=0, stdin=None):

@@ -1,5 +1,6 @@
 """From the tallies of whole nets to estimates, rows and warnings."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -67,6 +68,7 @@ class Assessment:
     # What a polynomial takes off, as fitted at a given m.
     polynomial: Callable[[int], Correction | None] | None = None
     statistics: "Statistics | None" = None
+    _estimates: dict[int, Estimate] = field(default_factory=dict, init=False)  # by m
 
     def with_statistics(
         self, wanted: Sequence[Statistic], nets: Sequence[Tally], baseline: Floats | None
@@ -82,10 +84,16 @@ class Assessment:
         )
 
     def estimate(self, m: int) -> Estimate:
-        means = self._means(m)
-        return self.statistics.beside(means, m) if self.statistics else means
+        if m not in self._estimates:
+            means = self._means(m)
+            self._estimates[m] = self.statistics.beside(means, m) if self.statistics else means
+        return self._estimates[m]
 
     def notices(self) -> list[Notice]:
+        return [*self._notices]
+
+    @functools.cached_property
+    def _notices(self) -> list[Notice]:
         left = self._corrected(self.m)
         notices = diagnose(self.pooled, self.m, self.reading, self.words, left=left)
         if self.controls:

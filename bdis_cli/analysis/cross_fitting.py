@@ -4,6 +4,7 @@ The replicates are dealt into folds. Each fold's polynomial is chosen and fitted
 of the other folds. Its mean is known, so its own error on a replicate is too, and is taken off.
 """
 
+import contextlib
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -16,16 +17,18 @@ from ..engine.executors.base import Dispatcher, Task
 from ..engine.executors.blas import one_blas_thread
 from ..engine.tally import Tally
 from ..fitting.polynomials import Expansion, fit_expansion
-from ..fitting.polynomials.shrinkage import fit_with_shrinkage
+from ..fitting.polynomials.shrinkage import fit_with_shrinkage, outline, refits
 from ..limits import HEAD, MAX_REPLICATES
 from ..schemes.method import Rule
-from ..schemes.polynomial import Unframed, terms_at
+from ..schemes.polynomial import Unframed, WithAPolynomial, terms_at
 from .pooled import Correction
 from .switches import probes, reach
 
 # All fitted.
 _POINTS_TIMES_FOLDS = 6144  # small fits are cheap, and gain most from more points
 _FOLDS = 4, 7  # the fewest and the most
+_QUICK_FOLDS, _MOST_SEARCHED = 6, 1024  # and points, from which terms are chosen
+_UNNOTICED = 0.01  # of the residuals' spread over n: an error of the fit's mean
 _FEWEST_POINTS = 16
 _USUAL_VARIANCE = 1.1  # a fit's own, over that of the sample
 _SPARE_POINTS = 2048  # at which only the fit is evaluated, to see how far it overshoots f
@@ -35,6 +38,10 @@ _OVERSHOOT = 20.0  # a fit's error is multiplied by 1 + this times its overshoot
 _WORTHWHILE, _WORTHWHILE_IN_A_LARGE_NET = 0.8, 2.0
 _LARGE_NET = 4 * HEAD  # points
 _SHARED_FITS = 1.25  # on the spread. The folds are correlated, by at most enough to make it 1.41
+
+
+class _NoFitError(Exception):
+    """A fold goes without a polynomial."""
 
 
 class _Fold(NamedTuple):
@@ -50,7 +57,7 @@ class CrossFit:
 
     def __init__(self, rule: Rule) -> None:
         self._points, self._block = Unframed(rule), block_size(rule.s)
-        self._rule = rule
+        self._rule, self._is_quick = rule, rule.method.scheme == WithAPolynomial(is_quick=True)
         self._probed: tuple[Floats, Floats] | None = None  # variables, and the terms there
         self._spare = self._points.draw(MAX_REPLICATES, 0, min(_SPARE_POINTS, self._block))
         self._fits: dict[tuple[int, int], list[list[_Fold | None]]] = {}
@@ -141,27 +148,53 @@ class CrossFit:
             drawn = [self._points.draw(r, 0, size) for r in range(count)]
             t = np.stack([batch.x for batch in drawn], axis=1)
             weights = np.exp([batch.log_weight for batch in drawn])
-            folds = min(count, int(np.clip(_POINTS_TIMES_FOLDS // (count * size), *_FOLDS)))
-            others = [np.arange(count) % folds != fold for fold in range(folds)]
-            self._fits[count, size] = [
-                [self._fitted(t[:, kept], heads[kept, k], weights[kept]) for kept in others]
-                for k in range(outputs)
-            ]
+            fit = self._outlined if self._is_quick else self._searched
+            self._fits[count, size] = [fit(t, heads[:, k], weights) for k in range(outputs)]
         return self._fits[count, size]
 
-    def _fitted(self, t: Floats, values: Floats, weights: Floats) -> _Fold | None:
-        if values.size < _FEWEST_POINTS or not (unit := float(np.abs(values).max())):
-            return None
-        flat = t.reshape(len(t), -1), values.ravel() / unit, weights.ravel()
-        try:
-            expansion = fit_expansion(self._points.basis, *flat, fit_with_shrinkage)
-        except np.linalg.LinAlgError:  # the run stands without this fold's polynomial
-            return None
-        mean, doubt = expansion.mean()
-        error = expansion.fit.cautious_error(values.size)
-        error *= 1 + _OVERSHOOT * self._overshoot(expansion, *flat[1:])
-        fold = _Fold(expansion, unit, unit * mean, unit * doubt, error)
-        return fold if math.isfinite(mean) else None
+    def _searched(self, t: Floats, values: Floats, weights: Floats) -> list[_Fold | None]:
+        """Each fold has a search for terms of its own. The values are (count, size)."""
+        count = len(values)
+        folds = min(count, int(np.clip(_POINTS_TIMES_FOLDS // values.size, *_FOLDS)))
+        fitted: list[_Fold | None] = [None] * folds
+        for fold in range(folds):
+            kept = np.arange(count) % folds != fold
+            with contextlib.suppress(_NoFitError, np.linalg.LinAlgError):  # the run stands without
+                unit, sample = _flat(t[:, kept], values[kept], weights[kept])
+                expansion = fit_expansion(self._points.basis, *sample, fit_with_shrinkage)
+                fitted[fold] = self._judged(expansion, unit, *sample[1:])
+        return fitted
+
+    def _outlined(self, t: Floats, values: Floats, weights: Floats) -> list[_Fold | None]:
+        """The odd replicates choose the terms for the folds of even ones, and the other way round.
+
+        Each fold's coefficients are still fitted on all the others.
+        """
+        count, size = values.shape
+        folds = min(count, _QUICK_FOLDS) // 2 * 2
+        fitted: list[_Fold | None] = [None] * folds
+        places = np.arange(count).repeat(size) % folds
+        for half in (0, 1):
+            others, own = slice(1 - half, None, 2), range(half, folds, 2)
+            searched = others, slice(max(_MOST_SEARCHED * 2 // count, 1))
+            with contextlib.suppress(_NoFitError, np.linalg.LinAlgError):
+                unit, sample = _flat(t[:, *searched], values[searched], weights[searched])
+                found = fit_expansion(self._points.basis, *sample, outline, is_hurried=True)
+                terms, weighed = values.ravel() / unit, weights.ravel()
+                rows = found.rows(t.reshape(len(t), -1), weighed)
+                groups = [places == fold for fold in own]
+                for fold, fit in zip(own, refits(found.fit, rows, terms, groups), strict=True):
+                    kept, expansion = places != fold, found.with_coefficients(fit)
+                    fitted[fold] = self._judged(expansion, unit, terms[kept], weighed[kept])
+        return fitted
+
+    def _judged(self, expansion: Expansion, unit: float, terms: Floats, weights: Floats) -> _Fold:
+        error = expansion.fit.cautious_error(len(terms))
+        mean, doubt = expansion.mean(self._is_quick * _UNNOTICED * math.sqrt(error) / len(terms))
+        if not math.isfinite(mean):
+            raise _NoFitError
+        error *= 1 + _OVERSHOOT * self._overshoot(expansion, terms, weights)
+        return _Fold(expansion, unit, unit * mean, unit * doubt, error)
 
     def _overshoot(self, expansion: Expansion, terms: Floats, weights: Floats) -> float:
         """How far a fit goes beyond the range of f, as a share of the sample's variance.
@@ -202,6 +235,15 @@ class CrossFit:
         t, log_weight, _ = self._points.draw(replicate, start, count)
         weights = np.exp(log_weight)
         return np.where(weights > 0, fold.unit * weights * fold.expansion(t), 0.0)
+
+
+def _flat(
+    t: Floats, values: Floats, weights: Floats
+) -> tuple[float, tuple[Floats, Floats, Floats]]:
+    """Several replicates as one sample, whose values are in the unit that comes first."""
+    if values.size < _FEWEST_POINTS or not (unit := float(np.abs(values).max())):
+        raise _NoFitError
+    return unit, (t.reshape(len(t), -1), values.ravel() / unit, weights.ravel())
 
 
 def _with_its_stake(fold: _Fold, tested: float) -> _Fold:

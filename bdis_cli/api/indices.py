@@ -14,7 +14,7 @@ import numpy as np
 from ..analysis.assessment import Assessment, Heading
 from ..analysis.indices import assess_indices
 from ..analysis.pooled import mass_of
-from ..engine.audit import least_audit
+from ..engine.audit import Audit, least_audit
 from ..engine.derived import DerivedPool
 from ..engine.executors.base import Dispatcher
 from ..engine.executors.pool import Progress
@@ -38,10 +38,10 @@ from .stops import (
     DEFAULT_SIZE,
     FEWEST_REPLICATES_TO_JUDGE,
     AtASize,
-    ToATolerance,
     budget_of,
     has_tolerance,
 )
+from .to_a_tolerance import ToATolerance
 from .tracks import Track
 from .work import Outcome, Work
 
@@ -153,7 +153,7 @@ class _Pairs(Track):
         self.heading = Heading(labels, problem.s, self.option.label)
         self.option = replace(self.option, kind="auto")  # pairs follow no transport
 
-    def tune(self, budget: Budget, size: Size, horizon: int, stage: int = 0) -> None:
+    def tune(self, budget: Budget, size: Size, *_: Any) -> None:
         problem, seed = self._problem, self._state.seed
         measure, basis = problem.measure, basis_of(problem.measure, problem.s)
 
@@ -176,9 +176,10 @@ class _Pairs(Track):
     def _seen_through(self, pool: Dispatcher) -> Dispatcher:
         return DerivedPool(pool, self._pick_freeze)
 
-    def _assessed(self, series: Series, nets: list[Tally], m: int) -> Assessment:
+    def _assessed(
+        self, series: Series, nets: list[Tally], m: int, audit: Audit | None
+    ) -> Assessment:
         outputs, confidence = self._problem.outputs, self.work.job.confidence
-        audit = self.audit_of(series)
         return assess_indices(self.heading, outputs, nets, m, self._estimand, confidence, audit)
 
     def _series(self, replicates: int, m: int) -> Series:

@@ -10,7 +10,7 @@ from ..config.statistics import read_statistics
 from ..engine.executors.pool import Progress
 from ..errors import UsageError
 from ..results.reports import Plan
-from .integration import Integration, check_statistics
+from .integration import Integration, check_statistics, check_tolerances
 from .job import Job, open_job
 from .journal import Journal
 from .keywords import errors_in_callers_words
@@ -77,6 +77,7 @@ def open_one(request: Request) -> Job:
     job = open_job(request, ("auto",), as_a_strip=bool(settings.sweep))
     if settings.stats:
         check_statistics(job)
+    check_tolerances(job)
     if len(job.options) > 1:
         raise UsageError("integrate takes one option. To try several, use compare.")
     return job

@@ -16,7 +16,8 @@ from .job import Job
 from .journal import Journal
 from .labels import split_exact
 from .problems import Problem
-from .stops import LEAST_M_TO_JUDGE, AtASize, has_tolerance, stop_of
+from .stops import LEAST_M_TO_JUDGE, AtASize, first_size, has_tolerance
+from .to_a_tolerance import stop_of
 from .tracks import Track, run
 from .work import Outcome, Work
 
@@ -29,8 +30,8 @@ class Integration:
     track: Track
     found: Assessment | None
 
-    def __init__(self, job: Job) -> None:
-        self._stop, self._notices = stop_of(job)
+    def __init__(self, job: Job, starts_small: bool = True) -> None:
+        self._stop, self._notices = stop_of(job, starts_small)
         self.first_evaluations, replicates = (
             self._stop.first_evaluations,
             self._stop.size.replicates,
@@ -67,7 +68,7 @@ class Integration:
 
 
 def _summed(job: Job, stop: AtASize, journal: Journal) -> tuple[Option, AtASize] | None:
-    """If `auto` may sum over the inputs' states, for no more than it would first spend."""
+    """If `auto` may sum over the inputs' states, for no more than a run with a pilot would take."""
     [problem], [option] = job.problems, job.options
     is_free = option.is_open and "sums" not in (option.settings.without or ())
     has_begun = not all(
@@ -78,7 +79,7 @@ def _summed(job: Job, stop: AtASize, journal: Journal) -> tuple[Option, AtASize]
     if (states := count_states(problem.measure, problem.s)) is None:
         return None
     m = (states - 1).bit_length()
-    room = int(min(stop.evaluations, stop.first_evaluations))
+    room = int(min(stop.evaluations, first_size(job)[0].first_evaluations))
     if not (replicates := min(room >> m, _SUMS)):
         return None
     exhaustive = AtASize(stop.evaluations, Size(replicates, m), 0)
@@ -127,13 +128,13 @@ def conclude(
 
 
 def check_statistics(job: Job) -> None:
-    [problem], wanted = job.problems, read_statistics(job.settings)
+    [problem] = job.problems
     if problem.measure.is_flat and not job.settings.ratio:
         raise UsageError(
             "stats describes the law of f(X), and in a plain integral over an infinite range X has "
             "no law. Give --distribution, or finite --lower and --upper."
         )
-    suffixes = [item.name for item in wanted.statistics] + index_suffixes(problem) * wanted.indices
+    suffixes = _suffixes(job)
     if (count := len(problem.outputs) * (1 + len(suffixes))) > MAX_OUTPUTS:
         raise UsageError(
             f"stats would give {count:,} rows; the limit is {MAX_OUTPUTS:,}. Ask for fewer, or "
@@ -143,6 +144,21 @@ def check_statistics(job: Job) -> None:
     for name in split_exact(job.request.layer.get("exact"))[1]:
         if name not in names:
             raise UsageError(f"exact names no row {name!r}; {suggest(name, names)}")
+
+
+def check_tolerances(job: Job) -> None:
+    for key, given in {"rtol": job.settings.rtol, "atol": job.settings.atol}.items():
+        for name in given if isinstance(given, dict) else ():
+            rows = [label.name for label in job.labels(job.problems[0], _suffixes(job))]
+            if name not in rows:
+                raise UsageError(f"{key} names no row {name!r}; {suggest(name, rows)}")
+
+
+def _suffixes(job: Job) -> list[str]:
+    """Of the further rows of each output."""
+    wanted = read_statistics(job.settings)
+    indices = index_suffixes(job.problems[0]) if wanted.indices else []
+    return [item.name for item in wanted.statistics] + indices
 
 
 def index_suffixes(problem: Problem) -> list[str]:

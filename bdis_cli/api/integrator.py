@@ -10,6 +10,7 @@ from typing import Any, Self
 
 from ..analysis.assessment import Assessment
 from ..analysis.reuse import Reassessed, Reuse
+from ..analysis.tolerance import Tolerance
 from ..config.integrands.siblings import lending_the_path
 from ..config.methods.options import Option
 from ..config.request import Request, Target, resolve
@@ -34,7 +35,7 @@ from .journal import Journal
 from .keywords import errors_in_callers_words, notices_in_callers_words
 from .result import Report, Result
 from .sizing import requested_span
-from .stops import DEFAULT_SIZE, has_tolerance, unmet_rows
+from .stops import DEFAULT_SIZE, has_tolerance
 from .work import Outcome, open_pool
 
 _PLAIN_POINTS = Notice(
@@ -182,7 +183,9 @@ class _Tuning:
     def _status(self, found: Reassessed, notices: list[Notice]) -> Status:
         if not has_tolerance(settings := self.job.settings):
             return "ok"
-        unmet = unmet_rows(found.estimate, found.estimate.half_width, settings)
+        rows = [label.name for label in self.found.heading.labels]
+        tolerance = Tolerance.of(settings.rtol, settings.atol, rows)
+        unmet = tolerance.unmet(found.estimate, found.estimate.half_width)
         if not (unmet or any(notice.undermines for notice in notices)):
             return "converged"
         message = (
@@ -201,7 +204,7 @@ def _tuned(request: Request, progress: Progress | None) -> _Tuning:
         job = open_one(request)
         option, notices = _on_fixed_points(job)
         integration = replace(job, options=(option,)).sized(
-            lambda job: Integration(_within_a_call(job))
+            lambda job: Integration(_within_a_call(job), starts_small=False)
         )
         journal, outcome = Journal(job), Outcome(notices=notices)
         size = integration.run(journal, progress, outcome)

@@ -23,6 +23,7 @@ from ..results.records import Label
 from ..results.reports import InputSummary, Plan
 from ..storage.checkpoint import Checkpoint
 from ..storage.plain import plain
+from ..tuning import prices
 from ..tuning.auto import NAMES
 from ..wording import duration
 from .keywords import in_callers_words, notices_in_callers_words
@@ -64,6 +65,11 @@ class Job:
                 notices += problem.inputs.notices
             notices += problem.probed.notices
         return notices
+
+    def seconds_of_an_evaluation(self, problem: Problem) -> float:
+        """As modelled. A strip's evaluation is one of each value."""
+        each = prices.of_an_evaluation(problem.probed, problem.s, self.settings.cost)
+        return each * (len(problem.members) or 1)
 
     def with_settings(self, **changes: Any) -> "Job":
         settings = replace(self.settings, **changes)

@@ -12,7 +12,7 @@ from ..results.records import Row
 from .integration import Integration
 from .job import Job
 from .journal import Journal
-from .stops import budget_of
+from .stops import budget_of, has_tolerance
 from .tracks import Track
 from .work import Outcome
 
@@ -23,10 +23,10 @@ _SCHEMES = {"lines", "preintegration", "polynomial", "summed"}
 
 
 def may_take_means_apart(job: Job) -> bool:
-    """A size that is given is kept to."""
+    """A size that is given is kept to, and a tolerance is the statistics' to meet."""
     [problem], [option], settings = job.problems, job.options, job.settings
     is_free = option.is_open and "means-apart" not in (option.settings.without or ())
-    is_sized = settings.m or settings.n or settings.replicates
+    is_sized = settings.m or settings.n or settings.replicates or has_tolerance(settings)
     least = _LEAST_BESIDE_TAILS if any(item.tail for item in job.statistics) else _LEAST_BUDGET
     has_room = (settings.budget or least) >= least
     is_a_mean = problem.probed.integrand.estimand.is_linear

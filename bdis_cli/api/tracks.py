@@ -1,7 +1,7 @@
 """One option's course through a run: its pilots, its series, and what they show."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..analysis.assessment import Assessment, Heading
@@ -18,9 +18,11 @@ from ..engine.loop import Size, Stop
 from ..engine.series import Series, evaluations_of, finished_nets, grow, repeated_calls
 from ..engine.tally import Tally
 from ..results.reports import Choice
+from ..schemes.method import Rule
 from ..tuning import auto
 from ..tuning.budget import Budget
-from ..tuning.pilot import Brief
+from ..tuning.pilot import Brief, Goal
+from ..tuning.prices import QUICK_POLYNOMIAL
 from .choices import as_record, choice_of
 from .sizing import REPEATS_NOTICE
 from .work import Outcome, Work
@@ -40,6 +42,7 @@ class _Audited(NamedTuple):
 
 
 _NO_AUDIT = _Audited(0, None)
+FIRST_LOOK = 1  # the stage of a run that has had no pilot yet
 
 
 class Track(loop.Growing):
@@ -72,13 +75,29 @@ class Track(loop.Growing):
         self._ends = EndWatch(work.pool)
         self._fits: dict[str, CrossFit] = {}
         self._audits: dict[str, _Audited] = {}
+        self._last: tuple[object, Assessment | None] = None, None  # with what it was made from
 
-    def tune(self, budget: Budget, size: Size, horizon: int, stage: int = 0) -> None:
+    def tune(
+        self, budget: Budget, size: Size, horizon: int, stage: int = 0, goal: Goal | None = None
+    ) -> None:
         """Run the option's pilot, if it has one. `horizon` is the most that the run may come to."""
-        option, own, problem = self.option, self.option.settings, self._problem
-        if not option.needs_pilot:
+        if not self.option.needs_pilot:
             return
-        brief = Brief(
+        settings, job = self.work.job.settings, self.work.job
+        seconds = size.points * job.seconds_of_an_evaluation(self._problem)
+        if goal or settings.budget or settings.m or settings.n or settings.rtol or settings.atol:
+            seconds = max(seconds, QUICK_POLYNOMIAL)  # evaluations are what is counted
+        brief = self._brief(size, horizon)._replace(seconds=seconds, goal=goal)
+        self._adopt(stage, size, lambda pool, rule: auto.tune(pool, rule, budget, brief))
+
+    def take_a_first_look(self, size: Size, seconds: float) -> None:
+        """In place of a pilot. `seconds` is what its points take."""
+        brief = self._brief(size, size.points)._replace(seconds=seconds)
+        self._adopt(FIRST_LOOK, size, lambda pool, rule: auto.first_look(pool, rule, brief))
+
+    def _brief(self, size: Size, horizon: int) -> Brief:
+        option, own = self.option, self.option.settings
+        return Brief(
             own.points,
             len(own.order or ()),
             max((1 << size.m) // 2, 1),  # a pilot that draws on its reserve may halve n
@@ -87,9 +106,14 @@ class Track(loop.Growing):
             not option.is_auto,
             {*(own.without or ()), *["polynomial"] * (own.polynomial is not None)},
         )
+
+    def _adopt(
+        self, stage: int, size: Size, pilot: Callable[[Dispatcher, Rule], auto.Tuned]
+    ) -> None:
+        option, problem = self.option, self._problem
         rule = problem.rule(option, 1 << size.m, self._state.seed)
         record = self.work.chosen(
-            self._name(stage), lambda pool: as_record(auto.tune(pool, rule, budget, brief), problem)
+            self._name(stage), lambda pool: as_record(pilot(pool, rule), problem)
         )
         if problem.measure.mixes_coordinates and self._state.settled_ties:
             record = record | {"method": record["method"] | {"settled_ties": True}}
@@ -109,13 +133,32 @@ class Track(loop.Growing):
         return bool(keys.get("polynomial"))
 
     @property
+    def has_a_method(self) -> bool:
+        return self._choice is not None
+
+    @property
+    def has_points(self) -> bool:
+        """Whether its present method has been run."""
+        return self._name(self._stage) in self._attempts
+
+    def least_m(self, size: Size) -> int:
+        """Below it, the present method would evaluate points that it has no use for."""
+        return self._series(*size).rule.method.scheme.group.bit_length() - 1
+
+    @property
+    def stored_m(self) -> int:
+        """That a checkpoint has reached with the present method."""
+        own = (one for name, one in self._state.ledger.items() if name == self._name(self._stage))
+        nets = (blocks.net for one in own for blocks in one.values())
+        return max((net.m for net in nets if net), default=0)
+
+    @property
     def reached_m(self) -> int:
         """By a run to a tolerance, which a checkpoint resumes. Its note is for the usual run."""
-        if not self._role:
-            return self._state.m
-        own = (one for name, one in self._state.ledger.items() if name.startswith(self._name(0)))
-        return max(
-            (blocks.net.m for one in own for blocks in one.values() if blocks.net), default=0
+        return (
+            self._state.m
+            if not self._role and (self.stored_m or not self._stage)
+            else self.stored_m
         )
 
     def note_size(self, m: int) -> None:
@@ -150,11 +193,11 @@ class Track(loop.Growing):
             probes = self._fit(series).look_beyond(self.pool, nets, m, self._spare)
             self.checks, self._spare = self.checks + probes, self._spare - probes
 
-    def audit(self) -> None:
+    def audit(self, least: int = 0) -> None:
         """Of the size that it has just settled at, unless an earlier audit was as large."""
         series = self.standing
         assert series
-        wanted = audit_size(series.count << series.m, series.rule.method)
+        wanted = max(audit_size(series.count << series.m, series.rule.method), least)
         size = power_of_two_below(min(wanted, self._spare))
         is_larger = size > self._audits.get(series.name, _NO_AUDIT).size
         if is_larger and series.count > 1 and can_audit(series.rule, size):
@@ -193,17 +236,22 @@ class Track(loop.Growing):
     def repeats(self, series: Series) -> int:
         return repeated_calls(self._state.ledger, series)
 
-    def assess(self, series: Series | None = None) -> Assessment | None:
+    def assess(self, series: Series | None = None, is_audited: bool = True) -> Assessment | None:
         """This never calls f, as it must also serve an interrupted run."""
         if not (series := series or self.standing):
             return None
         nets, m = finished_nets(self._state.ledger, series)
-        return self._assessed(series, nets, m) if nets else None
+        audit = self.audit_of(series) if is_audited else None
+        known = series.name, m, [net.m for net in nets], id(audit), self.checks
+        if nets and self._last[0] != known:
+            self._last = known, self._assessed(series, nets, m, audit)
+        return self._last[1] if nets else None
 
-    def _assessed(self, series: Series, nets: list[Tally], m: int) -> Assessment:
+    def _assessed(
+        self, series: Series, nets: list[Tally], m: int, audited: Audit | None
+    ) -> Assessment:
         problem, method, job = self._problem, series.rule.method, self.work.job
         reading = Reading.of(series.rule, self.pool.integrand, job.confidence)
-        audited = self.audit_of(series)
         reading = reading._replace(unreached=self._ends.found(series), audit=audited)
         words = Wording(problem.outputs, problem.input_names, self._remedy)
         polynomial = None

@@ -76,7 +76,7 @@ def least_audit(points: int) -> int:
 
 def can_audit(rule: Rule, evaluations: int) -> bool:
     """The evaluations must suffice, and the density of the rule's points must be known."""
-    transport, scheme = rule.method.transport, rule.method.scheme.in_small_groups()
+    transport, scheme = rule.method.transport, rule.method.scheme.in_groups_of(0)
     is_obscure = transport.has_weight and (rule.method.radial or not scheme.keeps_values)
     is_known = transport.uses_quantile and not is_obscure
     return (
@@ -86,15 +86,13 @@ def can_audit(rule: Rule, evaluations: int) -> bool:
 
 def audit(pool: Dispatcher, rule: Rule, evaluations: int) -> Audit | None:
     """None if f fails in a way that would have ended the run."""
-    scheme, frame, is_flat = (
-        rule.method.scheme.in_small_groups(),
-        rule.method.frame,
-        rule.measure.is_flat,
-    )
-    rule, cost = replace(rule, method=replace(rule.method, scheme=scheme)), scheme.term_cost
+    scheme, frame, is_flat = rule.method.scheme, rule.method.frame, rule.measure.is_flat
+    scheme, cost = scheme.in_groups_of(0), scheme.term_cost
     count = min(evaluations, max(block_size(rule.s) * cost, scheme.group)) // cost
     follows = count >= _ENOUGH_FOR_A_LEAD and len(frame.parts) == 1 and not is_flat
     count //= 1 + follows
+    scheme = rule.method.scheme.in_groups_of(count * cost)
+    rule = replace(rule, method=replace(rule.method, scheme=scheme))
     kinds = wide_kinds(rule.method, rule.s, count, is_flat, not scheme.keeps_values)
     try:
         with np.errstate(all="ignore"):

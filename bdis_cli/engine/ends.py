@@ -5,6 +5,7 @@ of being so near falls, the held points miss P f' / (1 - a), where f' is f's slo
 g. Both come from f at the gaps g, 256 g and 256^2 g. For a >= 1 the integral diverges.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from ..problem.integrand import Integrand
 from ..problem.laws.base import End, closest_gap
 from ..problem.layouts import Meter
 from ..sampling.sampler import Batch
+from ..schemes.method import Rule
 from .executors.base import Task
 from .executors.pool import Pool
 from .series import Series
@@ -23,6 +25,8 @@ _STEP = 256.0  # between gaps; large enough for rounding not to matter
 _GAPS = _STEP ** np.arange(3)
 _MOST_POINTS, _MOST_NUMBERS = 2**16, 2**21  # drawn again to find the held points; f is not called
 _MOST_PROBED, _MOST_PER_END = 64, 8  # points
+_HELD = 1.5  # closest gaps
+_FURTHEST_PLAIN = 6.5  # standard deviations: one plain point in 10^10 goes further
 _ROUNDING = 1e-6  # a change of f below this share of it says nothing of its growth
 _NEARLY_DIVERGENT = 1 - 1e-3  # chosen: an exponent a above this is taken for 1
 
@@ -57,7 +61,7 @@ class EndWatch:
         if (
             series.name in self._found
             or not sampler.method.scheme.keeps_values
-            or not sampler.measure.ends()
+            or not _may_reach_an_end(sampler)
         ):
             return
         ends = _held_points(series)
@@ -75,6 +79,15 @@ class EndWatch:
             worst = held[int(logs.max(axis=1).argmax())]
             total = np.where(np.isposinf(logs).any(axis=0), np.inf, log_sum(logs, 0))
         self._found[series.name] = Unreached(total, worst.coordinate, worst.end.value)
+
+
+@functools.lru_cache(maxsize=8)
+def _may_reach_an_end(rule: Rule) -> bool:
+    if not (ends := rule.measure.ends()) or not rule.method.is_unweighted:
+        return bool(ends)
+    x = rule.measure.from_normal(np.tile([-_FURTHEST_PLAIN, _FURTHEST_PLAIN], (rule.s, 1))).x
+    gaps = (np.abs(x[j] - end.value).min() / closest_gap(end.value) for j, end in ends)
+    return rule.measure.mixes_coordinates or rule.measure.is_flat or min(gaps) < _HELD
 
 
 def _representatives(held: _Held, count: int) -> list[_Held]:
@@ -96,7 +109,9 @@ def _held_points(series: Series) -> list[_Held]:
     x, log_weight, _ = Batch.joined(batches)
     found = []
     for j, end in sampler.measure.ends():
-        is_held = (np.abs(x[j] - end.value) < 1.5 * closest_gap(end.value)) & (log_weight > -np.inf)
+        is_held = (np.abs(x[j] - end.value) < _HELD * closest_gap(end.value)) & (
+            log_weight > -np.inf
+        )
         if is_held.any():
             log_masses = log_weight[is_held] - math.log(len(log_weight))
             found.append(_Held(log_masses, j, end, x[:, is_held]))

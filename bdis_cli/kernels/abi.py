@@ -55,4 +55,6 @@ SIGNATURES = {
     "recur": "IDiDDi",
     "autoregress": "IDiDiiDD",
     "tally": "DDDiiDD",
+    "products": "DIiiiDD",
+    "sum_of_products": "DIiiiDD",
 }

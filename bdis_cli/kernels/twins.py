@@ -1,4 +1,4 @@
-"""`scramble`, `recur` and `tally` in NumPy, for a machine without the kernels.
+"""`scramble`, `recur`, `products` and `tally` in NumPy, for a machine without the kernels.
 
 The twins of `draw` are with the point sets and the transports. Those of `affine` and
 `autoregress` are the frames' own methods.
@@ -33,6 +33,14 @@ def recur(rows: Indices, weights: Floats, z: Floats) -> Floats:
     for (left, right, new), (a, b, _) in zip(rows.tolist(), weights.tolist(), strict=True):
         path[new] += a * path[left] + b * path[right]
     return path
+
+
+def products(table: Floats, factors: Indices, start: Floats) -> Floats:
+    rows = np.tile(start, (len(factors), 1))
+    for coordinates, degrees in factors.transpose(1, 2, 0):
+        chosen = np.flatnonzero(degrees)
+        rows[chosen] *= table[coordinates[chosen], degrees[chosen]]
+    return rows
 
 
 def tally(

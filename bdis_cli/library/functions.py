@@ -83,7 +83,7 @@ def integrate(
     order: Integers | None = None,
     dither: float | None = None,
     baseline: Floats | None = None,
-    polynomial: bool | None = None,
+    polynomial: bool | str | None = None,
     interval: str | None = None,
     unseen: Floats | None = None,
     settled_ties: bool | None = None,
@@ -93,8 +93,9 @@ def integrate(
     n: Span | None = None,
     replicates: int | None = None,
     stats: Texts | None = None,
-    rtol: float | None = None,
-    atol: float | None = None,
+    rtol: float | Mapping[str, float] | None = None,
+    atol: float | Mapping[str, float] | None = None,
+    cost: float | None = None,
     budget: float | None = None,
     confidence: float | None = None,
     seed: int | None = None,
@@ -172,7 +173,7 @@ def integrate(
     order: Integers | None = None,
     dither: float | None = None,
     baseline: Floats | None = None,
-    polynomial: bool | None = None,
+    polynomial: bool | str | None = None,
     interval: str | None = None,
     unseen: Floats | None = None,
     settled_ties: bool | None = None,
@@ -182,8 +183,9 @@ def integrate(
     n: Span | None = None,
     replicates: int | None = None,
     stats: Texts | None = None,
-    rtol: float | None = None,
-    atol: float | None = None,
+    rtol: float | Mapping[str, float] | None = None,
+    atol: float | Mapping[str, float] | None = None,
+    cost: float | None = None,
     budget: float | None = None,
     confidence: float | None = None,
     seed: int | None = None,
@@ -343,8 +345,8 @@ def integrate(
     baseline
         A value for each output that is taken off f before weighting, and added to the result.
     polynomial
-        Fit a sparse polynomial to the run's own points, as a control variate. Default: auto
-        decides.
+        Fit a sparse polynomial to the run's own points, as a control variate. In a spec, quick
+        takes a tenth of the time. Default: auto decides.
     interval
         The kind of interval: student, or guarded, which is wider for skewed or long-tailed values.
         Default: guarded for auto, else student.
@@ -370,9 +372,13 @@ def integrate(
         More rows for each output: sd, a quantile (q0.99), an expected shortfall (es0.99), and sobol
         for first-order and total Sobol' indices.
     rtol
-        Double the points until the interval's half-width is at most this times the estimate.
+        Go on until the interval's half-width is at most this times the estimate. For some rows
+        only: price=1e-4,delta=1e-2.
     atol
-        Double the points until the interval's half-width is at most this amount.
+        Go on until the interval's half-width is at most this amount; by row, as for rtol.
+    cost
+        What one evaluation of f takes. It decides whether a pilot or a fit is worth its time.
+        Default: f is taken to be either a few lines of NumPy or, from 5 ms, slow.
     budget
         The most evaluations of f, the pilot's included. Without m or a tolerance, it sets the size
         of the run.
@@ -466,7 +472,7 @@ def prepare(
     order: Integers | None = None,
     dither: float | None = None,
     baseline: Floats | None = None,
-    polynomial: bool | None = None,
+    polynomial: bool | str | None = None,
     interval: str | None = None,
     unseen: Floats | None = None,
     settled_ties: bool | None = None,
@@ -476,8 +482,9 @@ def prepare(
     n: Span | None = None,
     replicates: int | None = None,
     stats: Texts | None = None,
-    rtol: float | None = None,
-    atol: float | None = None,
+    rtol: float | Mapping[str, float] | None = None,
+    atol: float | Mapping[str, float] | None = None,
+    cost: float | None = None,
     budget: float | None = None,
     confidence: float | None = None,
     seed: int | None = None,
@@ -642,8 +649,8 @@ def prepare(
     baseline
         A value for each output that is taken off f before weighting, and added to the result.
     polynomial
-        Fit a sparse polynomial to the run's own points, as a control variate. Default: auto
-        decides.
+        Fit a sparse polynomial to the run's own points, as a control variate. In a spec, quick
+        takes a tenth of the time. Default: auto decides.
     interval
         The kind of interval: student, or guarded, which is wider for skewed or long-tailed values.
         Default: guarded for auto, else student.
@@ -669,9 +676,13 @@ def prepare(
         More rows for each output: sd, a quantile (q0.99), an expected shortfall (es0.99), and sobol
         for first-order and total Sobol' indices.
     rtol
-        Double the points until the interval's half-width is at most this times the estimate.
+        Go on until the interval's half-width is at most this times the estimate. For some rows
+        only: price=1e-4,delta=1e-2.
     atol
-        Double the points until the interval's half-width is at most this amount.
+        Go on until the interval's half-width is at most this amount; by row, as for rtol.
+    cost
+        What one evaluation of f takes. It decides whether a pilot or a fit is worth its time.
+        Default: f is taken to be either a few lines of NumPy or, from 5 ms, slow.
     budget
         The most evaluations of f, the pilot's included. Without m or a tolerance, it sets the size
         of the run.
@@ -764,7 +775,7 @@ def compare(
     order: Integers | None = None,
     dither: float | None = None,
     baseline: Floats | None = None,
-    polynomial: bool | None = None,
+    polynomial: bool | str | None = None,
     interval: str | None = None,
     unseen: Floats | None = None,
     settled_ties: bool | None = None,
@@ -773,6 +784,7 @@ def compare(
     m: Span | None = None,
     n: Span | None = None,
     replicates: int | None = None,
+    cost: float | None = None,
     budget: float | None = None,
     confidence: float | None = None,
     seed: int | None = None,
@@ -850,7 +862,7 @@ def compare(
     order: Integers | None = None,
     dither: float | None = None,
     baseline: Floats | None = None,
-    polynomial: bool | None = None,
+    polynomial: bool | str | None = None,
     interval: str | None = None,
     unseen: Floats | None = None,
     settled_ties: bool | None = None,
@@ -859,6 +871,7 @@ def compare(
     m: Span | None = None,
     n: Span | None = None,
     replicates: int | None = None,
+    cost: float | None = None,
     budget: float | None = None,
     confidence: float | None = None,
     seed: int | None = None,
@@ -1017,8 +1030,8 @@ def compare(
     baseline
         A value for each output that is taken off f before weighting, and added to the result.
     polynomial
-        Fit a sparse polynomial to the run's own points, as a control variate. Default: auto
-        decides.
+        Fit a sparse polynomial to the run's own points, as a control variate. In a spec, quick
+        takes a tenth of the time. Default: auto decides.
     interval
         The kind of interval: student, or guarded, which is wider for skewed or long-tailed values.
         Default: guarded for auto, else student.
@@ -1040,6 +1053,9 @@ def compare(
     replicates
         Independent randomisations, whose spread gives the error bar. Default: 16; 30 for compare
         and rate; 1 for points.
+    cost
+        What one evaluation of f takes. It decides whether a pilot or a fit is worth its time.
+        Default: f is taken to be either a few lines of NumPy or, from 5 ms, slow.
     budget
         The most evaluations of f, the pilot's included. Without m or a tolerance, it sets the size
         of the run.
@@ -1133,7 +1149,7 @@ def rate(
     order: Integers | None = None,
     dither: float | None = None,
     baseline: Floats | None = None,
-    polynomial: bool | None = None,
+    polynomial: bool | str | None = None,
     interval: str | None = None,
     unseen: Floats | None = None,
     settled_ties: bool | None = None,
@@ -1142,6 +1158,7 @@ def rate(
     m: Span | None = None,
     n: Span | None = None,
     replicates: int | None = None,
+    cost: float | None = None,
     budget: float | None = None,
     confidence: float | None = None,
     seed: int | None = None,
@@ -1219,7 +1236,7 @@ def rate(
     order: Integers | None = None,
     dither: float | None = None,
     baseline: Floats | None = None,
-    polynomial: bool | None = None,
+    polynomial: bool | str | None = None,
     interval: str | None = None,
     unseen: Floats | None = None,
     settled_ties: bool | None = None,
@@ -1228,6 +1245,7 @@ def rate(
     m: Span | None = None,
     n: Span | None = None,
     replicates: int | None = None,
+    cost: float | None = None,
     budget: float | None = None,
     confidence: float | None = None,
     seed: int | None = None,
@@ -1386,8 +1404,8 @@ def rate(
     baseline
         A value for each output that is taken off f before weighting, and added to the result.
     polynomial
-        Fit a sparse polynomial to the run's own points, as a control variate. Default: auto
-        decides.
+        Fit a sparse polynomial to the run's own points, as a control variate. In a spec, quick
+        takes a tenth of the time. Default: auto decides.
     interval
         The kind of interval: student, or guarded, which is wider for skewed or long-tailed values.
         Default: guarded for auto, else student.
@@ -1409,6 +1427,9 @@ def rate(
     replicates
         Independent randomisations, whose spread gives the error bar. Default: 16; 30 for compare
         and rate; 1 for points.
+    cost
+        What one evaluation of f takes. It decides whether a pilot or a fit is worth its time.
+        Default: f is taken to be either a few lines of NumPy or, from 5 ms, slow.
     budget
         The most evaluations of f, the pilot's included. Without m or a tolerance, it sets the size
         of the run.

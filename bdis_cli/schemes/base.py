@@ -50,8 +50,8 @@ class Scheme(Protocol):
         """In evaluations."""
         return 1
 
-    def in_small_groups(self) -> Self:
-        """For a short look at its terms."""
+    def in_groups_of(self, evaluations: int) -> Self:
+        """For a short look at its terms: in groups no larger than this, if it can."""
         return self
 
     def terms(

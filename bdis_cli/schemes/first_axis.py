@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, power_of_two_below
 from ..errors import UsageError
 from ..problem.integrand import Excuses, Integrand
 from ..problem.layouts import Meter
@@ -88,8 +88,9 @@ class AlongTheFirstAxis(Scheme):
     def term_cost(self) -> int:
         return self.cost
 
-    def in_small_groups(self) -> Self:
-        return replace(self, lines=FEWEST_LINES)
+    def in_groups_of(self, evaluations: int) -> Self:
+        lines = power_of_two_below(min(evaluations // self.cost, self.lines))
+        return replace(self, lines=max(lines, FEWEST_LINES))
 
     def settings(self) -> dict[str, Any]:
         return {"preintegration": {"lines": self.lines} | asdict(self.quadratics) | self.fitted()}

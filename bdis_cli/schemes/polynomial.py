@@ -3,7 +3,7 @@
 `analysis/cross_fitting.py` makes the fits, and takes them off the sums as control variates.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,9 @@ from .method import Rule
 from .plain import Plain
 
 
+@dataclass(frozen=True)
 class WithAPolynomial(Plain):
+    is_quick: bool = False  # two searches for terms serve all the folds
     head = HEAD
 
     @staticmethod
@@ -45,13 +47,10 @@ class WithAPolynomial(Plain):
             )
 
     def settings(self) -> dict[str, Any]:
-        return {"polynomial": True}
+        return {"polynomial": "quick" if self.is_quick else True}
 
     def describe(self, phrases: list[str]) -> list[str]:
         return [*phrases, "a fitted polynomial as control variate"]
-
-
-POLYNOMIAL = WithAPolynomial()
 
 
 class Unframed:

@@ -10,10 +10,11 @@ import numpy as np
 from ..engine.executors.base import Dispatcher
 from ..schemes.method import Method, Rule
 from ..schemes.plain import PLAIN
-from ..schemes.polynomial import POLYNOMIAL
+from ..schemes.polynomial import WithAPolynomial
 from .budget import Budget
 from .findings import DesignPoint, Findings
 from .pilot import Brief, Pilot
+from .prices import QUICK_POLYNOMIAL, SMOOTHING, TEMPERING
 from .racing.promise import hold_to_its_promise, set_aside
 from .racing.race import Race
 from .strategies import events, frames, jumps, kinks, paths, peaks, polynomial, rounds, tails
@@ -29,6 +30,7 @@ class Strategy(NamedTuple):
     run: Callable[[Findings, Race], None]
     parts: str = ""  # that can be left out alone
     is_for_any_winner: bool = False  # it runs even once the race is over
+    price: float = 0.0  # in modelled seconds, if a run may well take less
 
 
 STRATEGIES = (
@@ -60,14 +62,14 @@ STRATEGIES = (
     Strategy("moments", frames.propose_moments),
     Strategy("radius", frames.propose_a_radius),
     # Improve on the best of them.
-    Strategy("kinks", kinks.propose_smoothing, "preintegration single-index"),
-    Strategy("tempering", peaks.propose_maps, "nested-laplace"),
+    Strategy("kinks", kinks.propose_smoothing, "preintegration single-index", price=SMOOTHING),
+    Strategy("tempering", peaks.propose_maps, "nested-laplace", price=TEMPERING),
     Strategy("promise", set_aside),
     Strategy("defence", lambda _, race: race.defend()),
     Strategy("variations", lambda _, race: race.vary()),
     Strategy(None, lambda _, race: race.finish(), "final wider-lattices"),
     Strategy("promise", hold_to_its_promise, is_for_any_winner=True),
-    Strategy("polynomial", polynomial.propose_a_polynomial),
+    Strategy("polynomial", polynomial.propose_a_polynomial, price=QUICK_POLYNOMIAL),
 )
 NAMES = tuple(dict.fromkeys(n for one in STRATEGIES for n in (one.name, *one.parts.split()) if n))
 NAMES += ("sums", "means-apart")  # which `api` decides on, before any pilot
@@ -93,8 +95,9 @@ def tune(pool: Dispatcher, rule: Rule, budget: Budget, brief: Brief) -> Tuned:
     findings = Findings(Pilot(pool, rule, budget, brief))
     race = Race(findings)
     with np.errstate(all="ignore"):
-        for name, run, _, is_for_any_winner in STRATEGIES:
-            if (is_for_any_winner or not race.is_over) and name not in brief.without:
+        for name, run, _, is_for_any_winner, price in STRATEGIES:
+            is_due = (is_for_any_winner or not race.is_over) and name not in brief.without
+            if is_due and race.is_worth(price):
                 # A fit that breaks down proposes nothing.
                 with (
                     contextlib.suppress(np.linalg.LinAlgError) if name else contextlib.nullcontext()
@@ -103,6 +106,14 @@ def tune(pool: Dispatcher, rule: Rule, budget: Budget, brief: Brief) -> Tuned:
         race.method = _for_the_run(findings, race.method, pool.integrand.outputs)
         tails.propose_tails(findings, race)
     return Tuned(race.method, budget.spent_in_all, findings.design_points, findings.lacks_a_margin)
+
+
+def first_look(pool: Dispatcher, rule: Rule, brief: Brief) -> Tuned:
+    """The method for a run that has had no pilot: plain points, with any fit that is cheap."""
+    pilot, method = Pilot(pool, rule, Budget(0), brief), rule.method
+    if pilot.uses("polynomial") and polynomial.may_fit(pilot):
+        method = polynomial.with_a_polynomial(pilot, method)
+    return Tuned(method, 0, [], False)
 
 
 def _for_the_run(findings: Findings, method: Method, outputs: int) -> Method:
@@ -115,6 +126,6 @@ def _for_the_run(findings: Findings, method: Method, outputs: int) -> Method:
         method = replace(method, order=pilot.given.order)
     if method.baseline is not None:  # statistics may have added outputs of their own
         method = replace(method, baseline=method.baseline[:outputs])
-    if method.scheme.head and not POLYNOMIAL.suits(method):  # even one that was asked for
+    if method.scheme.head and not WithAPolynomial.suits(method):  # even one that was asked for
         method = replace(method, scheme=PLAIN)
     return pilot.for_the_run(method)

@@ -1,6 +1,7 @@
 """The integrand as the pilot sees it: a function of standard normals, whose calls are charged."""
 
 import functools
+import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -27,6 +28,15 @@ _SMALLEST_TRIAL = 32
 _STREAM = 1  # the final estimate has stream 0, so it shares no scramble with the pilot
 
 
+class Goal(NamedTuple):
+    """A tolerance, whose run the pilot is to shorten."""
+
+    rtol: float
+    atol: float
+    each: float  # the modelled seconds of an evaluation
+    worth: float  # and of the run without this pilot; infinite if it is to spare no effort
+
+
 class Brief(NamedTuple):
     """What the user fixed and the run needs, where a method cannot show it."""
 
@@ -37,6 +47,8 @@ class Brief(NamedTuple):
     statistics: Sequence[Statistic] = ()
     keeps_the_transport: bool = False  # only a frame is wanted
     without: Collection[str] = ()  # strategies, or parts of them
+    seconds: float = math.inf  # modelled, that a control variate's fits may take
+    goal: Goal | None = None
 
 
 class Values(NamedTuple):

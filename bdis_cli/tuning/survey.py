@@ -84,6 +84,18 @@ class Survey(Rounds):
             return first
         return (log_sum(2 * logs, 0) - math.log(len(logs))) / 2
 
+    def allowed_error(self, rtol: float, atol: float) -> float:
+        """A tolerance, in units of the mean size of the output for which it is tightest."""
+        if self._pilot.estimand.takes_logs:
+            return max(rtol, atol)
+        means, units = (
+            self.normalised(self.values) @ np.exp(self.log_weights),
+            -self.log_norms[:, 0],
+        )
+        if self.baseline is not None:
+            means += self.baseline * np.exp(units + self._pilot.measure.log_mass)
+        return float(np.fmax(rtol * np.abs(means), atol * np.exp(units)).min()) or math.ulp(0)
+
     def normalised(self, values: Values) -> Floats:
         """(outputs, n) values in units of their mean sizes."""
         return values.signs * np.exp(np.minimum(values.logs - self.log_norms, _LARGEST_LOG))

@@ -3,6 +3,7 @@
 Faults are raised as ValueError with the end of a sentence, which the caller begins with the input.
 """
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -221,7 +222,21 @@ def _of_frozen(law: Any, bounds: Bounds) -> Law:
         return Law(on_integers(label, law, *bounds, has_own_quantile(law)), identity)
     if type(law.dist) is type(stats.norm) and bounds == _UNBOUNDED:
         return Law(Normal(float(law.mean()), float(law.std())), identity)
+    if type(law.dist) is type(getattr(stats, name, None)) and name != "levy_stable":
+        keywords = tuple((key, float(x)) for key, x in law.kwds.items())
+        return Law(_tabulated(label, name, tuple(map(float, law.args)), keywords, bounds), identity)
     return Law(_continuous(label, law, fast_quantiles(law), bounds), identity)
+
+
+@functools.lru_cache(maxsize=64)
+def _tabulated(
+    label: str, name: str, args: tuple[float, ...], keywords: tuple[Any, ...], bounds: Bounds
+) -> Continuous:
+    """A table takes milliseconds. These fix any law of SciPy's but levy_stable."""
+    from scipy import stats
+
+    law = getattr(stats, name)(*args, **dict(keywords))
+    return _continuous(label, law, fast_quantiles(law), bounds)
 
 
 def _of_variable(law: scipy_objects.RandomVariable, bounds: Bounds) -> Law:

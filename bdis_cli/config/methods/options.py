@@ -215,9 +215,9 @@ def _with_its_scheme(method: Method, settings: Settings, s: int) -> Method:
     if len(named) > 1:
         raise UsageError(f"a method has one scheme. Remove {named[0]} or {named[1]}.")
     if settings.polynomial:
-        from ...schemes.polynomial import POLYNOMIAL
+        from ...schemes.polynomial import WithAPolynomial
 
-        return replace(method, scheme=POLYNOMIAL)
+        return replace(method, scheme=WithAPolynomial(is_quick=settings.polynomial == "quick"))
     if settings.lines is not None:
         from ...schemes.lines import LineSampling
 

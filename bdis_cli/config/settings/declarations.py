@@ -246,10 +246,10 @@ class Settings:
         "method", v.several(v.number), None,
         "A value for each output that is taken off f before weighting, and added to the result.",
         ALL)
-    polynomial: bool | None = _setting(
-        "method", v.switch, "",
-        "Fit a sparse polynomial to the run's own points, as a control variate. Default: auto "
-        "decides.")
+    polynomial: bool | str | None = _setting(
+        "method", lambda value: value if value == "quick" else v.switch(value), "",
+        "Fit a sparse polynomial to the run's own points, as a control variate. In a spec, quick "
+        "takes a tenth of the time. Default: auto decides.")
     interval: str | None = _setting(
         "method", v.choice(("student", "guarded")), "NAME",
         "The kind of interval: student, or guarded, which is wider for skewed or long-tailed "
@@ -284,13 +284,18 @@ class Settings:
         "run", v.several(v.text, distinct=True), "A,B",
         "More rows for each output: sd, a quantile (q0.99), an expected shortfall (es0.99), and "
         "sobol for first-order and total Sobol' indices.", ALL[:1])
-    rtol: float | None = _setting(
-        "run", v.number_in(0), "X",
-        "Double the points until the interval's half-width is at most this times the estimate.",
+    rtol: float | dict[str, float] | None = _setting(
+        "run", v.tolerance, "X",
+        "Go on until the interval's half-width is at most this times the estimate. For some rows "
+        "only: price=1e-4,delta=1e-2.", ALL[:1])
+    atol: float | dict[str, float] | None = _setting(
+        "run", v.tolerance, "X",
+        "Go on until the interval's half-width is at most this amount; by row, as for rtol.",
         ALL[:1])
-    atol: float | None = _setting(
-        "run", v.number_in(0), "X",
-        "Double the points until the interval's half-width is at most this amount.", ALL[:1])
+    cost: float | None = _setting(
+        "run", v.number_in(0, 1e9), "SECONDS",
+        "What one evaluation of f takes. It decides whether a pilot or a fit is worth its time. "
+        "Default: f is taken to be either a few lines of NumPy or, from 5 ms, slow.")
     budget: int | None = _setting(
         "run", v.integer_in(2, 2**60), "N",
         "The most evaluations of f, the pilot's included. Without m or a tolerance, it sets the "

@@ -209,6 +209,18 @@ def numbers_by_name(value: Any) -> dict[str, float]:
     return {name: number(item) for name, item in table(value).items()}
 
 
+def tolerance(value: Any) -> float | dict[str, float]:
+    """One for every row, or a table by row. A row's own name may hold commas and equals signs."""
+    if isinstance(value, str) and "=" in value:
+        pairs = (part.rpartition("=") for part in re.split(r",(?![^(]*\))", value))
+        value = {name.strip(): item.strip() for name, _, item in pairs}
+    if not isinstance(value, Mapping):
+        return number_in(0)(value)
+    if not value or "" in value:
+        raise ValueError("must be a number, or name each row, as in price=1e-4,delta=1e-2")
+    return {str(name): number_in(0, strict=True)(item) for name, item in value.items()}
+
+
 def exact_values(value: Any) -> tuple[float, ...] | dict[str, float]:
     """One value per output, in order or by name. A complex one counts as two."""
     if isinstance(value, Mapping):

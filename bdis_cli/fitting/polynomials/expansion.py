@@ -5,17 +5,19 @@ Each term is a product over the coordinates, so its mean is a product of integra
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...arrays import Floats, Indices
+from ...kernels.product_calls import products, sum_of_products
 from .basis import HIGHEST_DEGREE, Basis
-from .pursuit import MOST_COORDINATES, Fit, columns, pursue
+from .pursuit import MOST_COORDINATES, Fit, factors_of, pursue
 
 Fitter = Callable[[Floats, Floats, Floats], Fit]  # from a table, values and a factor
 
 _NUMBERS_AT_ONCE, _LARGEST_TABLE = 2**21, 2**22
+_NUMBERS_IN_CACHE, _FEWEST_AT_ONCE = 2**19, 256
 _TANGENT_STEP = 1e-3
 _STRIDE_FOR_NORMALS, _ROUGH_STRIDE = 8, 32  # a quadrature keeps one node in so many
 _LOWEST_TABLE_DEGREE = 4  # however large the sample is
@@ -23,6 +25,7 @@ _WILD_DEGREE_IN_AN_EXPONENT = 2  # derived: from this degree up, exp of it may h
 # All fitted.
 _NEARER_TO_A_PRODUCT = 0.7  # the error of an additive fit to log |f|, over that of one to f
 _EXPONENT_DEGREES = (HIGHEST_DEGREE, 5, 2)
+_MOST_IN_A_HURRY = 100  # terms
 _HEAD_START, _CLEARLY_BETTER = 4, 0.3  # rounds, and the ratio of the errors after them
 _LEFT_OUT = 0.05  # of the variance, by a fit in the leading coordinates alone
 _WILD_DEGREE = 5  # from this degree up, a polynomial is continued by its tangent beyond the span
@@ -37,22 +40,39 @@ class Expansion:
     fit: Fit
     exponent: Floats  # (s, degrees): each coordinate's coefficients
     span: Floats  # (2, s): the sample's range, and a little more
+    # By span and step. Expansions that differ only in their coefficients share these.
+    moments: dict[tuple[bytes, int], Floats] = field(default_factory=dict)
 
     def __call__(self, t: Floats) -> Floats:
         """At (s, n) values of the basis' variables."""
         used = self._used
-        position = {j: k for k, j in enumerate(used.tolist())}
-        terms = [tuple((position[j], d) for j, d in term) for term in self.fit.terms]
-        size = max(_NUMBERS_AT_ONCE // (len(terms) + len(used) * (self._degree + 1)), 1)
+        size = max(_NUMBERS_IN_CACHE // (len(used) * (self._degree + 1)), _FEWEST_AT_ONCE)
 
         def at(part: Floats) -> Floats:
-            values = self.fit.coefficients @ columns(terms, self._table(part, used))
+            table, coefficients = self._table(part, used), self.fit.coefficients
+            values = sum_of_products(table, self._among_the_used, coefficients)
             return np.asarray(values * np.exp(self._logs(part, used).sum(axis=0)))
 
         return np.concatenate([at(t[used, k : k + size]) for k in range(0, t.shape[1], size)])
 
-    def mean(self) -> tuple[float, float]:
-        """Its mean, and an estimate of the error of the quadratures that give it."""
+    def rows(self, t: Floats, weights: Floats) -> Floats:
+        """(terms, n): what each coefficient multiplies, times the weights."""
+        used = self._used
+        factor = np.where(weights > 0, weights * np.exp(self._logs(t[used], used).sum(axis=0)), 0)
+        return products(self._table(t[used], used), self._among_the_used, factor)
+
+    def with_coefficients(self, fit: Fit) -> "Expansion":
+        """For a fit of the same terms."""
+        other = replace(self, fit=fit)
+        vars(other)["_factors"] = self._factors
+        return other
+
+    def mean(self, enough: float = 0.0) -> tuple[float, float]:
+        """Its mean, and the likely error of the quadratures, which stop once that is `enough`."""
+        if enough:
+            fine, coarse = self._means(_STRIDE_FOR_NORMALS)
+            if abs(fine - coarse) < enough:
+                return fine, abs(fine - coarse)
         fine, coarse = self._means(1 if self.basis.follows_inputs else _STRIDE_FOR_NORMALS)
         return fine, abs(fine - coarse)
 
@@ -63,13 +83,20 @@ class Expansion:
         `tested` is how much further than the sample the run's points go, in standard deviations.
         """
         nearer, further = (
-            replace(self, span=self.span + np.array([[-step], [step]]))._means(_ROUGH_STRIDE)[0]
+            self._means(_ROUGH_STRIDE, self.span + np.array([[-step], [step]]))[0]
             for step in (tested - _IN_DOUBT, tested)
         )
         return abs(further - nearer)
 
-    def _means(self, step: int) -> tuple[float, float]:
+    def _means(self, step: int, span: Floats | None = None) -> tuple[float, float]:
         """By every step-th node of the basis' rule, and by half of those."""
+        span = self.span if span is None else span
+        if (key := (span.tobytes(), step)) not in self.moments:
+            self.moments[key] = replace(self, span=span)._of_terms(step)
+        fine, coarse = self.fit.coefficients @ self.moments[key]
+        return float(fine), float(coarse)
+
+    def _of_terms(self, step: int) -> Floats:
         moments = np.zeros((self.basis.s, self._degree + 1, 2))
         moments[:, 0] = 1
         weights = self.basis.quadrature(self._used[:0])[1][::step] * step
@@ -78,9 +105,7 @@ class Expansion:
         for some in np.array_split(self._used, min(count, len(self._used))):
             t = self.basis.quadrature(some)[0][:, ::step]
             moments[some] = (self._table(t, some) * np.exp(self._logs(t, some))[:, None]) @ rules
-        relative = columns(self.fit.terms, moments / moments[:, :1])
-        fine, coarse = self.fit.coefficients @ relative * moments[:, 0].prod(axis=0)
-        return float(fine), float(coarse)
+        return products(moments / moments[:, :1], self._factors, moments[:, 0].prod(axis=0))
 
     def _table(self, t: Floats, coordinates: Indices) -> Floats:
         return self._with_linear_tails(t, coordinates, self._degree, _WILD_DEGREE)
@@ -113,31 +138,47 @@ class Expansion:
         return table
 
     @functools.cached_property
+    def _factors(self) -> Indices:
+        return factors_of(self.fit.terms)
+
+    @functools.cached_property
+    def _among_the_used(self) -> Indices:
+        coordinates, degrees = np.moveaxis(self._factors, 2, 0)
+        return np.stack([np.searchsorted(self._used, coordinates), degrees], axis=2)
+
+    @functools.cached_property
     def _used(self) -> Indices:
         is_used = np.count_nonzero(self.exponent, axis=1)
-        is_used[[0, *(j for term in self.fit.terms for j, _ in term)]] = 1
+        is_used[0] = is_used[self._factors[..., 0]] = 1
         return np.flatnonzero(is_used)
 
     @functools.cached_property
     def _degree(self) -> int:
-        return max((d for term in self.fit.terms for _, d in term), default=0)
+        return int(self._factors[..., 1].max())
 
 
 def fit_expansion(
-    basis: Basis, t: Floats, values: Floats, weights: Floats, fitter: Fitter = pursue
+    basis: Basis,
+    t: Floats,
+    values: Floats,
+    weights: Floats,
+    fitter: Fitter | None = None,
+    is_hurried: bool = False,
 ) -> Expansion:
     """values ~ weights * expansion(t), for (s, n) values t of the basis' variables."""
+    search = functools.partial(pursue, most=_MOST_IN_A_HURRY if is_hurried else None)
+    fitter = fitter or search
     degree = int(np.clip(_LARGEST_TABLE // t.size, _LOWEST_TABLE_DEGREE, HIGHEST_DEGREE))
     table = basis.table(t, np.arange(basis.s), degree)
     tied = t[:, weights >= _LEAST_WEIGHT * weights.max()]
     span = np.array([tied.min(axis=1) - _BEYOND_THE_SAMPLE, tied.max(axis=1) + _BEYOND_THE_SAMPLE])
-    exponent = _exponent(basis, table, span, values, weights)
+    exponent = _exponent(basis, table, span, values, weights, search, is_hurried)
     factor = weights * np.exp(np.einsum("jd,jdn->n", exponent, table))
     if exponent.any() and tied.size < t.size:
         factor = weights * _product(basis, exponent, span)(t)
     if exponent.any():  # the polynomial may do better alone, as when f is one
         alone, beside = (
-            pursue(table, values, own, rounds=_HEAD_START) for own in (weights, factor)
+            search(table, values, own, rounds=_HEAD_START) for own in (weights, factor)
         )
         if alone.error < _CLEARLY_BETTER * beside.error:
             exponent, factor = 0 * exponent, weights
@@ -164,20 +205,29 @@ def _product(basis: Basis, exponent: Floats, span: Floats) -> Expansion:
     return Expansion(basis, Fit([()], np.ones(1), 0.0), exponent, span)
 
 
-def _exponent(basis: Basis, table: Floats, span: Floats, values: Floats, weights: Floats) -> Floats:
+def _exponent(
+    basis: Basis,
+    table: Floats,
+    span: Floats,
+    values: Floats,
+    weights: Floats,
+    search: Callable[..., Fit],
+    is_hurried: bool,
+) -> Floats:
     """The additive fit to log |f| that promises the least error, or 0 if one to f does better."""
     best, is_live = np.zeros(table.shape[:2]), weights > 0
     if abs(np.sign(values[is_live]).mean()) < 1:
         return best
     logs = np.log(np.abs(values[is_live]) / weights[is_live])
     squares, level = np.mean(np.square(values)), np.average(logs, weights=weights[is_live])
-    least = _NEARER_TO_A_PRODUCT * pursue(table, values, weights, is_additive=True).error
+    rival = search(table, values, weights, is_additive=True)
+    least = _NEARER_TO_A_PRODUCT * rival.error
     live, highest = table[..., is_live], HIGHEST_DEGREE + 1
     for degree in _EXPONENT_DEGREES:
         if degree >= highest:
             continue
         sample = live[:, : degree + 1], (logs - level) * weights[is_live], weights[is_live]
-        if not (fit := pursue(*sample, is_additive=True)).error * squares < least:
+        if not (fit := search(*sample, is_additive=True)).error * squares < least:
             break
         exponent = np.zeros_like(best)
         for [(j, d)], coefficient in zip(fit.terms[1:], fit.coefficients[1:], strict=True):
@@ -185,5 +235,7 @@ def _exponent(basis: Basis, table: Floats, span: Floats, values: Floats, weights
         stake = _product(basis, exponent, span).at_stake() * np.exp(level + fit.coefficients[0])
         if (error := fit.error * squares + stake**2 * len(values)) < least:
             best, least = exponent, error
+            if is_hurried and stake**2 * len(values) < error / 2:  # lower degrees risk less
+                break
         highest = max((d for [(_, d)] in fit.terms[1:]), default=0)
     return best

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Indices
+from ...kernels.product_calls import products
 from .basis import HIGHEST_DEGREE
 
 Term = tuple[tuple[int, int], ...]  # (coordinate, degree) for each factor; () is the constant
@@ -32,6 +33,7 @@ class Fit(NamedTuple):
     coefficients: Floats
     error: float  # the mean square of the leave-one-out residuals
     selected: int = 0  # how many of the terms were picked for how well they fit this sample
+    penalties: Floats | float = 0.0  # of the ridge that shrinks each coefficient
 
     def cautious_error(self, points: int) -> float:
         """The error, raised for the optimism of choosing the terms on the same n points.
@@ -41,14 +43,17 @@ class Fit(NamedTuple):
         return self.error * math.exp(_ENTRY * math.log(points) * self.selected / points)
 
 
-def columns(terms: list[Term], table: Floats) -> Floats:
-    """(terms, n) values, from a table (s, degrees, n) of the factors."""
-    coordinates, degrees = zip(*(term[0] if term else (0, 0) for term in terms), strict=True)
-    rows: Floats = table[coordinates, degrees]
-    for k, term in enumerate(terms):
-        for factor in term[1:]:
-            rows[k : k + 1] *= table[factor]
-    return rows
+def factors_of(terms: list[Term]) -> Indices:
+    """(terms, most, 2), filled up with factors of degree 0."""
+    most = max(max(map(len, terms)), 1)
+    padded = (term + ((0, 0),) * (most - len(term)) for term in terms)
+    flat = [number for term in padded for factor in term for number in factor]
+    return np.array(flat, np.intp).reshape(len(terms), most, 2)
+
+
+def columns(terms: list[Term], table: Floats, times: Floats | None = None) -> Floats:
+    """(terms, n) values, from a table (s, degrees, n) of the factors; each `times` (n,)."""
+    return products(table, factors_of(terms), np.ones(table.shape[2]) if times is None else times)
 
 
 def pursue(
@@ -82,12 +87,10 @@ def pursue(
         if stale >= _PATIENCE or fit.error <= floor or len(terms) >= most:
             break
         parents = terms[:1] if is_additive else _parents(fit, len(table))
-        products = columns(parents, table)
-        products *= factor * residuals / math.sqrt(fit.error)
-        if not (screened := _screened(terms, parents, products, table)):
+        weighted = columns(parents, table, factor * residuals / math.sqrt(fit.error))
+        if not (screened := _screened(terms, parents, weighted, table)):
             break
-        fresh = columns(screened, table)
-        fresh *= factor
+        fresh = columns(screened, table, factor)
         chosen = _selected(fresh, orthonormal, residuals, most - len(terms), gram[0, 0])
         if not chosen:
             break
@@ -122,9 +125,9 @@ def _parents(fit: Fit, s: int) -> list[Term]:
 
 
 def _screened(
-    terms: list[Term], parents: list[Term], products: Floats, table: Floats
+    terms: list[Term], parents: list[Term], weighted: Floats, table: Floats
 ) -> list[Term]:
-    """The best extensions by one factor. `products` are the parents times the residuals."""
+    """The best extensions by one factor. `weighted` are the parents times the residuals."""
     highest = np.zeros(len(table), int)
     for j, degree in {factor for term in terms for factor in term}:
         highest[j] = max(highest[j], degree)
@@ -134,7 +137,7 @@ def _screened(
     for k, parent in enumerate(parents):
         for j, _ in parent:
             is_free[k, j] = False
-    scores = np.abs(products.astype(np.float32) @ factors.astype(np.float32).T)
+    scores = np.abs(weighted.astype(np.float32) @ factors.astype(np.float32).T)
     scores *= is_free[:, coordinates]
     wanted, known = int(_FEWEST_SCREENED + _GROWTH * len(terms)), set(terms)
     found: dict[Term, None] = {}
@@ -156,11 +159,11 @@ def _selected(
     """Forward selection among the candidates' rows."""
     overlaps, lengths = fresh @ orthonormal.T, np.einsum("kn,kn->k", fresh, fresh)
     gram = fresh @ fresh.T - overlaps @ overlaps.T
-    own, products, left = gram.diagonal().copy(), fresh @ residuals, float(residuals @ residuals)
+    own, inner, left = gram.diagonal().copy(), fresh @ residuals, float(residuals @ residuals)
     freedom, chosen = len(residuals) - len(orthonormal), list[int]()
     entry, cholesky = _ENTRY * math.log(len(residuals)), np.empty_like(gram)
     for k in range(min(room, len(fresh))):
-        gains = np.where(own > _COLLINEAR * lengths, products**2 / np.maximum(own, 1e-300), 0.0)
+        gains = np.where(own > _COLLINEAR * lengths, inner**2 / np.maximum(own, 1e-300), 0.0)
         # A term that adds much less on the sample than it should is wild beyond the sample.
         merits = gains * np.minimum(own / (usual_length * _TRUSTED), 1)
         left -= gains[best := int(merits.argmax())]
@@ -168,6 +171,6 @@ def _selected(
             break
         chosen.append(best)
         cholesky[k] = (gram[best] - cholesky[:k, best] @ cholesky[:k]) / math.sqrt(own[best])
-        products = products - cholesky[k] * (products[best] / math.sqrt(own[best]))
+        inner = inner - cholesky[k] * (inner[best] / math.sqrt(own[best]))
         own = own - np.square(cholesky[k])
     return chosen

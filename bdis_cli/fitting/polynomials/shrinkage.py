@@ -6,12 +6,15 @@ This is Bayesian ridge regression with automatic relevance determination, by Mac
 updates. Each variance is drawn towards that pattern, and the pattern says which terms to try next.
 """
 
+import itertools
 import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import linalg
 
-from ...arrays import Floats, Indices
+from ...arrays import Floats, Indices, Mask
+from ...kernels.product_calls import products
 from .pursuit import MOST_COORDINATES, ROUNDING, Fit, Term, pursue
 
 _JITTER = 1e-13  # of a term's squared length: offsets rounding in a singular Gram matrix
@@ -23,6 +26,10 @@ _POINTS_PER_SEED, _SEEDS = 10, (4, 120)  # greedy terms to start from
 _OPTIMISM = 2.0  # their fit's true error, over its leave-one-out error
 _EXACT = 1e-12  # of the values' size
 _ROUNDS = ((0.15, 2), (0.3, 2), (0.45, 2), (0.6, 2), (0.8, 1), (1, 1))  # share of terms, updates
+_MOST_OUTLINED, _OUTLINED_PER_POINT, _SEEDS_OF_AN_OUTLINE = 400, 3, 60
+_ROUNDS_OF_AN_OUTLINE = ((0.2, 2), (0.4, 2), (0.65, 1))
+_WITH_MORE_POINTS = 0.5  # the noise, over that of the outline's own sample
+_JUDGES = 192  # points whose leave-one-out errors stand for all
 _NEWTON_STEPS = 6  # of the pattern, in an update
 _PROGRESS, _ROUGH = 0.8, 1e-3  # a fit stops when its noise stalls above this share of the variance
 _PATTERNS_WEIGHT = 6.0  # beside 1 for a term's own well-determined coefficient
@@ -73,6 +80,8 @@ def _features(degrees: Indices) -> Floats:
 
 
 class _Regression:
+    is_promising = True  # more terms would lower the noise
+
     def __init__(self, seed: Fit, table: Floats, values: Floats, factor: Floats) -> None:
         self._table, self._values, self._factor = table, values, factor
         self._floor = ROUNDING**2 * np.mean(np.square(values))
@@ -99,8 +108,17 @@ class _Regression:
         kept = np.append(0, np.sort(rising[np.cumsum(sizes[rising]) > _NEGLIGIBLE * error]))
         return Fit(_as_terms(self._degrees[kept]), self._means[kept], error, self._selected)
 
-    def _grow(self, size: int) -> None:
-        """Keeps the `size` largest prior variances, among its own terms and their neighbours."""
+    def outline(self, size: int) -> Fit:
+        """So many terms with their penalties, for a larger sample to fit."""
+        self._choose(size)
+        terms, penalties = (
+            _as_terms(self._degrees),
+            _WITH_MORE_POINTS * self.noise / self._variances,
+        )
+        return Fit(terms, np.zeros(len(terms)), self.noise, self._selected, penalties)
+
+    def _choose(self, size: int) -> Indices:
+        """The largest prior variances among its terms and their neighbours. Returns those kept."""
         degrees, parents = self._degrees, np.argsort(-self._variances)[: size // 2]
         near = _neighbours(degrees, parents, self._table.shape[1] - 1)
         largest = _LARGEST_NEWCOMER * self.noise / self._gram[0, 0]
@@ -108,7 +126,10 @@ class _Regression:
         variances = np.append(self._variances, expected)
         best = np.sort(np.argsort(-variances, kind="stable")[:size])
         self._degrees, self._variances = np.vstack([degrees, near])[best], variances[best]
-        kept = best[best < len(degrees)]
+        return best[best < len(degrees)]
+
+    def _grow(self, size: int) -> None:
+        kept = self._choose(size)
         fresh = self._columns(self._degrees[len(kept) :])
         self._rows = np.vstack([self._rows[kept], fresh])
         across = self._rows @ fresh.T
@@ -141,31 +162,71 @@ class _Regression:
         return np.asarray(np.clip(1 - shrunk_share, math.ulp(1), 1))
 
     def _columns(self, degrees: Indices) -> Floats:
-        """As `pursuit.columns` times the factor, but from an array and with other last bits."""
-        rows = np.tile(self._factor, (len(degrees), 1))
-        for own, polynomials in zip(degrees.T, self._table, strict=True):
-            chosen = np.flatnonzero(own)
-            rows[chosen] *= polynomials[own[chosen]]
-        return rows
+        coordinates = np.broadcast_to(np.arange(degrees.shape[1]), degrees.shape)
+        return products(self._table, np.stack([coordinates, degrees], axis=2), self._factor)
 
 
 def fit_with_shrinkage(table: Floats, values: Floats, factor: Floats) -> Fit:
     """As `pursue`, which gives it its first few terms. It takes longer, and has less error."""
+    most = min(_TERMS_PER_POINT * len(values), _MOST_TERMS)
+    found = _regression(table, values, factor, _SEEDS[1], most, _ROUNDS)
+    return found if isinstance(found, Fit) else found.fit()
+
+
+def outline(table: Floats, values: Floats, factor: Floats) -> Fit:
+    """Terms and penalties for `refits`, in a fraction of that time. It may have no coefficients."""
+    most = min(_OUTLINED_PER_POINT * len(values), _MOST_OUTLINED)
+    found = _regression(table, values, factor, _SEEDS_OF_AN_OUTLINE, most, _ROUNDS_OF_AN_OUTLINE)
+    return (
+        found
+        if isinstance(found, Fit)
+        else found.outline(most if found.is_promising else most // 3)
+    )
+
+
+def _regression(
+    table: Floats,
+    values: Floats,
+    factor: Floats,
+    most_seeds: int,
+    most: int,
+    rounds: Sequence[tuple[float, int]],
+) -> _Regression | Fit:
     if len(table) > MOST_COORDINATES:
         return pursue(table, values, factor)
-    seed = pursue(
-        table, values, factor, most=int(np.clip(len(values) // _POINTS_PER_SEED, *_SEEDS))
-    )
+    seeds = int(np.clip(len(values) // _POINTS_PER_SEED, _SEEDS[0], most_seeds))
+    seed = pursue(table, values, factor, most=seeds)
     if len(seed.terms) < 2 or seed.error <= _EXACT**2 * np.mean(np.square(values)):
         return seed
     regression = _Regression(seed, table, values, factor)
-    most, variance = min(_TERMS_PER_POINT * len(values), _MOST_TERMS), values.var()
-    for share, updates in _ROUNDS:
+    for share, updates in rounds:
         # The first round may add hardly anything to the seed.
-        is_idle = not regression.advance(int(share * most), updates) and share > _ROUNDS[0][0]
-        if is_idle and regression.noise > _ROUGH * variance:
+        is_idle = not regression.advance(int(share * most), updates) and share > rounds[0][0]
+        if is_idle and regression.noise > _ROUGH * values.var():
+            regression.is_promising = False
             break
-    return regression.fit()
+    return regression
+
+
+def refits(fit: Fit, rows: Floats, values: Floats, left_out: Sequence[Mask]) -> Iterator[Fit]:
+    """With the same terms, whose (terms, n) rows these are, on all but each group of points."""
+    groups = [rows[:, group] for group in left_out]
+    rest, grams = rows[:, ~np.any(left_out, axis=0)], [own @ own.T for own in groups]
+    shared = rest @ rest.T
+    for k, group in enumerate(left_out):
+        precision = sum((gram for j, gram in enumerate(grams) if j != k), shared.copy())
+        precision[np.diag_indices_from(precision)] += fit.penalties + _JITTER * precision.diagonal()
+        lower = linalg.cholesky(precision.T, lower=True, overwrite_a=True, check_finite=False)
+        means, residuals = np.zeros(len(rows)), values * ~group
+        for _ in range(2):  # the normal equations lose digits
+            pulls = rows @ residuals - fit.penalties * means
+            means += linalg.cho_solve((lower, True), pulls, check_finite=False)
+            residuals = (values - means @ rows) * ~group
+        judges = np.flatnonzero(~group)[-_JUDGES:]
+        whitened = linalg.solve_triangular(lower, rows[:, judges], lower=True, check_finite=False)
+        leverages = np.minimum(np.einsum("kn,kn->n", whitened, whitened), 1 - _JITTER)
+        error = np.mean(np.square(residuals[judges] / (1 - leverages)))
+        yield fit._replace(coefficients=means, error=max(error, residuals[~group].var()))
 
 
 def _neighbours(degrees: Indices, parents: Indices, highest: int) -> Indices:
@@ -191,4 +252,7 @@ def _as_degrees(terms: list[Term], s: int) -> Indices:
 
 
 def _as_terms(degrees: Indices) -> list[Term]:
-    return [tuple((j, d) for j, d in enumerate(row) if d) for row in degrees.tolist()]
+    rows, coordinates = np.nonzero(degrees)
+    factors = [*zip(coordinates.tolist(), degrees[rows, coordinates].tolist(), strict=True)]
+    ends = np.searchsorted(rows, np.arange(len(degrees) + 1)).tolist()
+    return [tuple(factors[start:end]) for start, end in itertools.pairwise(ends)]

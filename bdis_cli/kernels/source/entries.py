@@ -22,6 +22,7 @@ from .transports import damp_row, mobius_row, truncate_row
 
 _LOG_LIMIT = 1e15  # past it a logarithm has no digit left after the point
 _STRIP_LEVEL = STRIP.bit_length() - 1
+_SHORT_STRIP = STRIP // 4  # so that the rows of a table stay in cache
 
 
 def scramble(columns: Pointer, noise: Pointer, s: int, scrambled: Pointer) -> None:
@@ -144,6 +145,41 @@ def autoregress(
 
 
 @compiled
+def _multiply(row: Pointer, table: Pointer, places: Pointer, most: int, n: int) -> None:
+    for k in range(most):
+        if places[k] >= 0:
+            factor = advance(table, places[k])
+            for i in range(n):
+                row[i] *= factor[i]
+
+
+def products(
+    table: Pointer, places: Pointer, terms: int, most: int, n: int, start: Pointer, rows: Pointer
+) -> None:
+    for term in range(terms):
+        row = advance(rows, term * n)
+        for i in range(n):
+            row[i] = start[i]
+        _multiply(row, table, advance(places, term * most), most, n)
+
+
+def sum_of_products(
+    table: Pointer, places: Pointer, terms: int, most: int, n: int, weights: Pointer, sums: Pointer
+) -> None:
+    row = advance(sums, n)  # one strip, in the spare room
+    for k in range((n + _SHORT_STRIP - 1) // _SHORT_STRIP):
+        first = k * _SHORT_STRIP
+        width, own = min(_SHORT_STRIP, n - first), advance(sums, first)
+        for term in range(terms):
+            weight = weights[term]
+            for i in range(width):
+                row[i] = weight
+            _multiply(row, advance(table, first), advance(places, term * most), most, width)
+            for i in range(width):
+                own[i] += row[i]
+
+
+@compiled
 def _fold(terms: Pointer, count: int, spare: Pointer, prefixes: Pointer) -> float:
     """Sum over the binary tree of indices; its left edge holds the sums of the first 2^k terms."""
     prefixes[0] = terms[0]
@@ -197,6 +233,14 @@ def _peak(
     return min(peak, _LOG_LIMIT)
 
 
+@compiled
+def _is_level(values: Pointer, count: int) -> bool:
+    first, others = values[0], 0
+    for i in range(count if values[count // 2] == first else 0):
+        others += values[i] != first
+    return bool(values[count // 2] == first and not others)
+
+
 def tally(
     log_sizes: Pointer,
     factors: Pointer,
@@ -216,13 +260,22 @@ def tally(
         largest, prefixes = advance(summary, 3), advance(summary, 3 + LARGEST_KEPT)
         centre = centres[output]
         at = output * count
-        peak = _peak(advance(log_sizes, at), advance(factors, at), centre, count, terms, spare)
+        # Terms of one size, as unweighted ones are, need one exponential between them.
+        peak = log_sizes[at]
+        is_level = abs(peak) < _LOG_LIMIT and _is_level(advance(log_sizes, at), count)
+        if not (is_level and abs(factors[at]) + abs(centre) != 0.0):
+            peak = _peak(advance(log_sizes, at), advance(factors, at), centre, count, terms, spare)
         exponent = np.floor(peak / LN2)
         nonzero = 0
         for k in range(strips):
             at = output * count + k * strip
             log_size, factor = advance(log_sizes, at), advance(factors, at)
-            for i in range(strip):
+            if is_level:
+                size = scaled_exp(min(log_size[0], peak), exponent)
+                for i in range(strip):
+                    nonzero += factor[i] != centre
+                    terms[i], negated[i] = size * factor[i], -size * abs(factor[i] - centre)
+            for i in range(0 if is_level else strip):
                 size = scaled_exp(min(log_size[i], peak), exponent)
                 size = size if log_size[i] > -_LOG_LIMIT else 0.0
                 deviation = size * abs(factor[i] - centre)

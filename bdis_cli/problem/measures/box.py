@@ -65,16 +65,22 @@ class Box(Measure):
     def _onto_intervals(self, z: Floats) -> Floats | float:
         from ..laws.uniform import uniform  # tables are slow to import
 
-        rows = self._intervals
+        rows = self._intervals if self.is_flat else slice(None)
         low, high, inner_low, inner_high = (side[rows, None] for side in self._sides)
         log_weight: Floats | float = float(np.log(high - low).sum())
-        normals = z[rows]
+        x = z[rows]
         if self.is_flat:
-            log_weight = log_weight - sum_rows(normals * normals + math.log(2 * math.pi)) / 2
-        tail = -np.abs(normals)  # from the nearer end, which keeps the digits of a small gap
-        uniform(0.0, 1.0).transform(tail, np.zeros(z.shape[1]))
-        tail *= high - low
-        z[rows] = np.clip(np.where(normals > 0, high - tail, low + tail), inner_low, inner_high)
+            log_weight = log_weight - sum_rows(x * x + math.log(2 * math.pi)) / 2
+        # From the end that is nearer to 0, where doubles have the most digits for a small gap.
+        falls = np.abs(high) < np.abs(low)
+        x[falls[:, 0]] *= -1
+        uniform(0.0, 1.0).transform(x, np.zeros(z.shape[1]))
+        if low.any() or (high != 1).any():
+            x *= np.where(falls, low - high, high - low)
+            x += np.where(falls, high, low)
+            np.minimum(np.maximum(x, inner_low, out=x), inner_high, out=x)
+        if self.is_flat:
+            z[rows] = x
         return log_weight
 
     def _onto_half_lines(self, z: Floats) -> Floats:
@@ -91,7 +97,7 @@ class Box(Measure):
     def _sides(self) -> tuple[Floats, ...]:
         """The ends, and then the nearest that a point comes to each."""
         gaps = [
-            [closest_gap(e) if math.isfinite(e) else 0 for e in side]
+            [closest_gap(e) if math.isfinite(e) else 0 for e in side.tolist()]
             for side in (self.lower, self.upper)
         ]
         return self.lower, self.upper, self.lower + gaps[0], self.upper - gaps[1]

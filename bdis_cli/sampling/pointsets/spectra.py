@@ -1,11 +1,14 @@
 """The series whose aliased coefficients make up a point set's error."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Indices
+
+_DIGITS_AT_ONCE = 2**5  # fitted: the size of a Hadamard matrix
 
 
 class Spectrum(NamedTuple):
@@ -16,18 +19,31 @@ class Spectrum(NamedTuple):
 
 
 def _walsh(blocks: Floats) -> Floats:
-    for _ in range(blocks.shape[-1].bit_length() - 1):
-        even, odd = blocks[..., ::2], blocks[..., 1::2]
-        blocks = np.concatenate([even + odd, even - odd], axis=-1)
-    return blocks
+    """In some order, with the sum first. Each product transforms a few digits of the index."""
+    shape, left = blocks.shape, blocks.shape[-1]
+    while left > 1:
+        size = min(left, _DIGITS_AT_ONCE)
+        blocks = (blocks.reshape(-1, size) @ _hadamard(size)).reshape(-1, shape[-1] // size, size)
+        blocks, left = blocks.swapaxes(1, 2), left // size
+    return blocks.reshape(shape)
+
+
+@functools.cache
+def _hadamard(size: int) -> Floats:
+    if size == 1:
+        return np.ones((1, 1))
+    return np.asarray(np.kron(_hadamard(size // 2), [[1, 1], [1, -1]]), float)
 
 
 def _fourier(blocks: Floats) -> Floats:
     """An extensible lattice comes in the order of its indices' reversed digits."""
-    order = np.zeros(1, int)
-    while len(order) < blocks.shape[-1]:
-        order = np.concatenate([2 * order, 2 * order + 1])
-    return np.abs(np.fft.rfft(blocks[..., order]))
+    return np.abs(np.fft.rfft(blocks[..., _reversed_digits(blocks.shape[-1])]))
+
+
+@functools.cache
+def _reversed_digits(size: int) -> Indices:
+    half = 2 * _reversed_digits(size // 2) if size > 1 else None
+    return np.zeros(1, np.intp) if half is None else np.concatenate([half, half + 1])
 
 
 WALSH = Spectrum(_walsh, 0.515, 1.5, starts_slowly=False)  # 3/2 is a scrambled net's best

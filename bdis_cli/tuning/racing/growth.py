@@ -16,6 +16,7 @@ _NODES = np.linspace(-6, 6, 9)
 _FAR_NODES = _NODES[[1, -2]]
 _GRID = np.linspace(-6, 6, 121)
 _MASS = np.exp(-(_GRID**2) / 2) / np.exp(-(_GRID**2) / 2).sum()
+_SIDES = np.array([_GRID < 0, _GRID > 0], float).T
 _LINES = 3  # through each coordinate; the median of them is kept
 _SLOWEST = 0.97  # the ratio of one cell's mass to the last one's; exp(0.475 x^2) gives it
 _LEADING = 4  # coordinates that even a small pilot profiles
@@ -55,33 +56,36 @@ class Growth:
         shares = ((self.profiles * weights > _LARGE) * (np.abs(_GRID) > 1) / weights) @ _MASS
         return np.append(shares, np.zeros(len(widths) - len(shares)))
 
-    def variance_beyond(self, damping: Damping, widths: Floats, n: int) -> float:
-        """Of the terms within the outermost cells of n, which a smaller trial has not reached.
-
-        A net has one point in each, so what is common to a cell's terms costs nothing.
-        """
-        count = len(self.profiles)
-        log_tail = rough_log_tail(_GRID / widths[:count, None])
-        ramp = np.exp(damping.permuted(np.arange(count)).rough_ramp(log_tail))
-        weights = ramp * self._widening_weights(widths)
-        excess = np.maximum(self.profiles * weights - _LARGE, 0) * (np.exp(log_tail) < ramp / n)
-        chances = (np.exp(log_tail) < ramp / n) * _MASS / weights
-        ends = np.array([_GRID < 0, _GRID > 0]).T
-        cells, sums, squares = ((chances * excess**k) @ ends for k in range(3))
-        return float(np.sum(squares - sums**2 / np.maximum(cells, 1 / n)))
-
-    def mass_beyond(self, damping: Damping, widths: Floats, sizes: Floats) -> Floats:
-        """For each number of points, the share of the integral in tails that none will reach."""
-        count = len(self.profiles)
+    def beyond(
+        self, damping: Damping, widths: Floats, n: int, sizes: Floats
+    ) -> tuple[float, Floats]:
+        """What no trial reaches: its variance at n points, and its mass for each size."""
+        if not (count := len(self.profiles)):
+            return 0.0, np.zeros(len(sizes))
         log_tail = rough_log_tail(_GRID / widths[:count, None])
         log_ramp = damping.permuted(np.arange(count)).rough_ramp(log_tail)
+        chances, weights = np.exp(log_tail - log_ramp), np.exp(log_ramp)
+        weights *= self._widening_weights(widths)
         # On a ramp, points get sparser so slowly that those further out count too.
-        chances = np.exp(log_tail - log_ramp) * (1 - np.minimum(log_ramp, 0))
-        ordinary = _LARGE / (np.exp(log_ramp) * self._widening_weights(widths))
-        masses = np.maximum(self.profiles - np.minimum(ordinary, _LARGE), 0) * _MASS
+        masses = self._masses_out_of_reach(chances * (1 - np.minimum(log_ramp, 0)), weights, sizes)
+        return self._variance_in_the_last_cells(chances < 1 / n, weights, n), masses
+
+    def _variance_in_the_last_cells(self, is_inside: Mask, weights: Floats, n: int) -> float:
+        """A net has one point in each of n cells, so what is common to a cell costs nothing."""
+        excess = np.maximum(self.profiles * weights - _LARGE, 0)
+        chances = is_inside * _MASS / weights
+        cells, sums, squares = (
+            one @ _SIDES for one in (chances, chances * excess, chances * excess * excess)
+        )
+        return float(np.sum(squares - sums**2 / np.maximum(cells, 1 / n)))
+
+    def _masses_out_of_reach(self, chances: Floats, weights: Floats, sizes: Floats) -> Floats:
+        """For each number of points, the share of the integral in tails that none will reach."""
+        masses = np.maximum(self.profiles - _LARGE / np.maximum(weights, 1), 0) * _MASS
         for end, inner in ((0, 1), (-1, -2)):  # what lies beyond the grid, as a geometric series
             masses[:, end] /= 1 - np.minimum(masses[:, end] / (masses[:, inner] + 1e-300), _SLOWEST)
-        return np.array([masses[chances * size < 1].sum() for size in sizes])
+        has_mass = masses > 0
+        return np.asarray((np.outer(sizes, chances[has_mass]) < 1) @ masses[has_mass])
 
     def _widening_weights(self, widths: Floats) -> Floats:
         leading = widths[: len(self.profiles), None]

@@ -36,7 +36,7 @@ def hold_to_its_promise(findings: Findings, race: Race) -> None:
         return
     rivals = [trial for trial in race.standings if trial is not race.winner or race.is_over]
     for turn in range(_MOST_REHEARSALS):
-        method = replace(race.method, scheme=race.method.scheme.in_small_groups())
+        method = replace(race.method, scheme=race.method.scheme.in_groups_of(pilot.rehearsal_size))
         size = max(pilot.rehearsal_size, method.scheme.group)
         if not rivals or (race.winner is plain and not race.is_over) or size > pilot.budget.left:
             return

@@ -10,7 +10,7 @@ import numpy as np
 from ...limits import MAX_DENSE_DIMENSION
 from ...sampling.frames import MIXTURE_SIZES, Frame, Mixture, Proposal
 from ...schemes.method import Method
-from .. import budget
+from .. import budget, prices
 from ..findings import Findings
 from ..pilot import Pilot
 from .reach import regions_out_of_reach
@@ -29,6 +29,9 @@ _CLEAR_LEAD, _SHORT_TRIAL = 2.0, 32  # its log falls as the noise does, in longe
 _NETS_PER_DEFENDER = 4
 _WITHIN_REACH = 4.0  # times the leader's error
 _SLOW_STARTERS, _WITHIN_A_SLOW_STARTERS_REACH = 2, 30.0  # a lattice can overtake late
+_TRIALS_TO_FIND_BETTER = 8
+# Derived: R replicates of n points, at a rate of 1, need 2.7 sqrt(R) n error / tolerance in all.
+_HALF_WIDTH = 2.7 * 4
 _JUDGED_AGAIN = 2  # the best setups so far, if the race starts again
 # Growth that is not along the axes shows late, so for the second place a frame of the other kind
 # (rotated or not, affine or not) counts with its error divided by this.
@@ -127,7 +130,9 @@ class Race:
         # No matrix could renumber so many axes.
         undoes_the_order = is_rotated and pilot.brief.leading and pilot.s > MAX_DENSE_DIMENSION
         undoes_the_transport = radial and pilot.brief.keeps_the_transport
-        if self.plain.may_widen and not (undoes_the_order or undoes_the_transport):
+        if self.plain.may_widen and not (
+            undoes_the_order or undoes_the_transport or self.is_settled
+        ):
             self._open(self.setup(frame, radial))
 
     def _open(self, setup: Setup) -> None:
@@ -187,6 +192,8 @@ class Race:
 
     def vary(self) -> None:
         """Try other dampings, widths and point sets on the best two frames."""
+        if self.is_settled:
+            return
         (_, leader), *rest = self._ranked_openings()
         rest.sort(key=lambda other: other[0] / _FOR_THE_OTHER_KIND ** other[1].differs_from(leader))
         best = (leader, *(setup for _, setup in rest[:1]))
@@ -198,6 +205,8 @@ class Race:
         for candidates in itertools.zip_longest(first, first, *second):
             for candidate in filter(None, candidates):
                 self.enter(candidate)
+            if self.is_settled or not self._can_pay_for_a_trial(self._pilot.trial_size):
+                return
 
     def finish(self) -> None:
         self.winner = self._final()
@@ -270,5 +279,19 @@ class Race:
 
     @property
     def is_settled(self) -> bool:
-        errors = [trial.error for trial in self._trials.values()]
-        return len(errors) > 1 and min(errors) < SETTLED
+        """Whether no further trial could pay."""
+        if len(self._trials) < 2:
+            return False
+        goal, best = self._pilot.brief.goal, min(trial.error for trial in self._trials.values())
+        price = prices.TRIAL + self._pilot.trial_size * goal.each if goal else 0.0
+        return best < SETTLED or not self.is_worth(_TRIALS_TO_FIND_BETTER * price)
+
+    def is_worth(self, price: float) -> bool:
+        """Whether the best method so far would take so many seconds to reach any goal."""
+        pilot, goal = self._pilot, self._pilot.brief.goal
+        if not (price and goal and goal.worth < math.inf and self._trials):
+            return True
+        survey, best = self._findings.survey, min(trial.error for trial in self._trials.values())
+        errors = (offer.error for offer in self._offers)
+        excess = _HALF_WIDTH * min([best, *errors]) / survey.allowed_error(goal.rtol, goal.atol)
+        return not pilot.final_size * excess * goal.each < price

@@ -101,8 +101,9 @@ class Setup:
         p = base.transport.settings().get("p", 1.0)
         damping = Damping(np.where(theta > _SMALLEST_THETA, theta, 0.0), p)
         method = replace(base, transport=damping, points=variation.points, frame=frame)
-        variance = self.growth.variance_beyond(damping, widths, self.final_size)
-        return Candidate(method, variance, self.growth.mass_beyond(damping, widths, UNSEEN_SIZES))
+        return Candidate(
+            method, *self.growth.beyond(damping, widths, self.final_size, UNSEEN_SIZES)
+        )
 
     def profiled(self, findings: Findings) -> "Setup":
         """With its growth measured. Coordinates that grow move up, behind the user's own."""

@@ -66,6 +66,7 @@ class Trial:
         self.rule = pilot.rule_of(replace(method, points=self.stand_in(pilot, method)))
         self.terms, self._evaluations, self._hits = np.empty((pilot.outputs, 0)), 0, 0
         self._has_collapsed = False
+        self._error: tuple[object, float] = None, math.inf  # with what it was worked out from
         self._seen = self._missed = self._bias = self.tail_variance = 0.0
         self.unseen_tails: Floats = np.zeros(len(UNSEEN_SIZES))
         self._surveyed: Floats | None = None  # its log weights at the survey's hits
@@ -88,7 +89,9 @@ class Trial:
     @property
     def error(self) -> float:
         """Of one replicate at equal cost, over the integrand's mean size."""
-        return self.error_given(self._seen)
+        if self._error[0] != (known := (self.size, self.tail_variance, self.fails)):
+            self._error = known, self.error_given(self._seen)
+        return self._error[1]
 
     @property
     def _unseen_variance(self) -> float:

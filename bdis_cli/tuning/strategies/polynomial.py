@@ -1,5 +1,6 @@
 """Whether a polynomial control variate would pay, from points that the pilot has anyway."""
 
+import functools
 import math
 from dataclasses import replace
 
@@ -9,8 +10,8 @@ from ...arrays import Floats, power_of_two_below
 from ...fitting.polynomials import fit_expansion
 from ...limits import HEAD, MAX_FITTED_OUTPUTS, probe_count
 from ...schemes.method import Method
-from ...schemes.polynomial import POLYNOMIAL, Unframed
-from .. import budget
+from ...schemes.polynomial import Unframed, WithAPolynomial
+from .. import budget, prices
 from ..findings import Findings
 from ..pilot import Pilot
 from ..racing.race import Race
@@ -34,39 +35,40 @@ _USUAL_POWER, _BEST_POWER = 0.5, 0.8  # of the points, by which the residuals' s
 def settle_for_a_polynomial(findings: Findings, race: Race) -> None:
     """A small pilot stops after its first round if it can, since what it leaves goes to the fit."""
     pilot, funds = findings.pilot, findings.pilot.budget
-    if not _may_fit(pilot):
+    if not may_fit(pilot):
         return
     # A budget would lose a whole replicate to a fit's probes. A tiny pilot needs them more.
     if funds.allowance > budget.TOO_SMALL_TO_RACE:
         funds.extend(-probe_count(budget.POINTS_PER_PILOT_POINT * funds.allowance))
     if funds.is_for_a_slow_model(pilot.s) and _is_smooth(pilot, findings.survey, race.plain_method):
-        race.end(_with_a_polynomial(race.plain_method))
+        race.end(with_a_polynomial(pilot, race.plain_method))
 
 
 def propose_a_polynomial(findings: Findings, race: Race) -> None:
     """For the winner or the plain method, if that promises less error."""
     pilot, winner = findings.pilot, race.winner or race.first
-    if not (_may_fit(pilot) and findings.survey.is_graded) or findings.faces:
+    if not (may_fit(pilot) and findings.survey.is_graded) or findings.faces:
         return
     if pilot.budget.allowance <= budget.TOO_SMALL_TO_JUDGE_A_FIT:
-        if POLYNOMIAL.suits(race.method):  # each fold then drops its own, unless it pays
-            race.end(_with_a_polynomial(race.method))
+        if WithAPolynomial.suits(race.method):  # each fold then drops its own, unless it pays
+            race.end(with_a_polynomial(pilot, race.method))
     elif winner and not race.is_settled:
         is_small = pilot.budget.is_for_a_slow_model(pilot.s)
         rival = winner.error * (_FOR_A_CHEAP_FIT if is_small else _FOR_A_DEAR_FIT)
         for trial in dict.fromkeys([winner, race.first]):
-            if trial and POLYNOMIAL.suits(trial.method):
+            if trial and WithAPolynomial.suits(trial.method):
                 # It lowers the variance that the trial saw, but not what it missed.
                 is_worth_a_fit = trial.error_given(0.0) < rival
                 seen = _error_of_a_fit(findings, trial, rival) if is_worth_a_fit else math.inf
                 if (error := trial.error_given(seen**2)) < rival:
-                    race.end(_with_a_polynomial(trial.chosen()))
+                    race.end(with_a_polynomial(pilot, trial.chosen()))
                 rival = min(rival, error, winner.error)
 
 
-def _may_fit(pilot: Pilot) -> bool:
+def may_fit(pilot: Pilot) -> bool:
     is_few = pilot.outputs <= MAX_FITTED_OUTPUTS and pilot.s <= _MOST_COORDINATES
-    return pilot.may_change_the_scheme and is_few and POLYNOMIAL.suits(pilot.given)
+    is_few = is_few and pilot.brief.seconds >= prices.QUICK_POLYNOMIAL
+    return pilot.may_change_the_scheme and is_few and WithAPolynomial.suits(pilot.given)
 
 
 def _is_smooth(pilot: Pilot, survey: Survey, plain: Method) -> bool:
@@ -82,7 +84,8 @@ def _is_smooth(pilot: Pilot, survey: Survey, plain: Method) -> bool:
         return False
 
     def misfit(row: Floats, count: int) -> float:
-        fit = fit_expansion(basis, t[:, :count], row[:count], np.ones(count)).fit
+        sample = t[:, :count], row[:count], np.ones(count)
+        fit = fit_expansion(basis, *sample, is_hurried=_is_hurried(pilot)).fit
         return math.sqrt(fit.error / row.var())
 
     could_race = pilot.budget.allowance > budget.TOO_SMALL_TO_JUDGE_DAMPING
@@ -108,10 +111,11 @@ def _error_of_a_fit(findings: Findings, trial: Trial, rival: float) -> float:
     first = max(_FIRST_FIT, power_of_two_below(2 * _POINTS_PER_COORDINATE * pilot.s))
     most = min(power_of_two_below(terms.shape[1]), max(first, _LARGEST_FIT))
     size = min(first, most)
+    fit = functools.partial(fit_expansion, unframed.basis, is_hurried=_is_hurried(pilot))
     trained = _USUAL_REPLICATES * min(pilot.final_size, HEAD)
     while True:
         t, log_weight, _ = unframed.draw(0, 0, size)
-        fits = [fit_expansion(unframed.basis, t, row[:size], np.exp(log_weight)) for row in terms]
+        fits = [fit(t, row[:size], np.exp(log_weight)) for row in terms]
         variances = [
             one.fit.error / pilot.final_size + _USUAL_REPLICATES * np.square(one.at_stake())
             for one in fits
@@ -124,10 +128,14 @@ def _error_of_a_fit(findings: Findings, trial: Trial, rival: float) -> float:
         size = min(4 * size, most)
 
 
-def _with_a_polynomial(method: Method) -> Method:
+def with_a_polynomial(pilot: Pilot, method: Method) -> Method:
     """A baseline does nothing without weights, and would hide a product."""
     baseline = None if method.is_unweighted else method.baseline
-    return replace(method, scheme=POLYNOMIAL, baseline=baseline)
+    return replace(method, scheme=WithAPolynomial(_is_hurried(pilot)), baseline=baseline)
+
+
+def _is_hurried(pilot: Pilot) -> bool:
+    return pilot.brief.seconds < prices.THOROUGH_POLYNOMIAL
 
 
 def _whole(pilot: Pilot, survey: Survey, values: Floats) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bdis_cli import Interrupted, integrate
-from bdis_cli.api import stops
+from bdis_cli.tuning import prices
 
 RUN = {"s": 2, "batch": 64, "workers": 1, "polynomial": False, "seed": 1, "rtol": 4e-4}
 FIRST_STAGE = 16 * 2**7  # points, when the second pilot starts
@@ -23,7 +23,7 @@ class Model:
 
 @pytest.fixture(autouse=True)
 def _everything_is_slow(monkeypatch):
-    monkeypatch.setattr(stops, "SLOW_SECONDS", 0.0)
+    monkeypatch.setattr(prices, "SLOW_SECONDS", 0.0)
 
 
 def interrupted(stop_at, **keywords):

@@ -32,7 +32,7 @@ def test_a_barriers_few_faces_are_followed_by_the_bridge():
     of_the_payoff, faces = np.ones((16, 120)) / 44, np.tri(16)[[3, 6, 9, 12]].T / 6
     changes = np.hstack([of_the_payoff, faces])
     active = np.linalg.svd(changes)[0][:, :5]
-    _, axes = paths.path_axes(changes, active)
+    _, axes = paths.path_axes(changes, active, paths.find_layout(changes))
     assert np.abs(np.diag(axes.T @ paths.bridge(16, 16))).min() > 0.9
 
 

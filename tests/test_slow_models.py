@@ -10,7 +10,7 @@ import pytest
 from conftest import close_to
 
 from bdis_cli import Interrupted, integrate
-from bdis_cli.api import stops
+from bdis_cli.tuning import prices
 
 
 class Solver:
@@ -50,7 +50,7 @@ def test_an_interrupted_run_repeats_only_the_checks_of_its_checkpoint(stop_at):
 
 @pytest.fixture
 def everything_is_slow(monkeypatch):
-    monkeypatch.setattr(stops, "SLOW_SECONDS", 0.0)
+    monkeypatch.setattr(prices, "SLOW_SECONDS", 0.0)
 
 
 @pytest.mark.usefixtures("everything_is_slow")
@@ -73,10 +73,10 @@ def test_it_tunes_again_as_it_grows_and_counts_every_evaluation():
 
 def test_a_checkpoint_decides_how_the_run_started(monkeypatch):
     run = TO_A_TOLERANCE
-    monkeypatch.setattr(stops, "SLOW_SECONDS", 0.0)
+    monkeypatch.setattr(prices, "SLOW_SECONDS", 0.0)
     expected = integrate(Solver(pause=0), **run)
     with pytest.raises(Interrupted):
         integrate(Solver(expected.evaluations - 100, 0), checkpoint="run.json", **run)
-    monkeypatch.setattr(stops, "SLOW_SECONDS", math.inf)
+    monkeypatch.setattr(prices, "SLOW_SECONDS", math.inf)
     resumed = integrate(Solver(pause=0), checkpoint="run.json", **run)
     assert (resumed.estimate, resumed.evaluations) == (expected.estimate, expected.evaluations)

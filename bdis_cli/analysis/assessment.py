@@ -11,11 +11,13 @@ import numpy as np
 from ..arrays import Floats
 from ..engine.tally import Tally
 from ..errors import Notice
+from ..problem.estimands.base import Means
 from ..problem.estimands.statistics.base import Statistic
 from ..results.records import Distribution, Label, Row, Status
+from .audit import unweighed
 from .controls import controlled, disagreements
 from .diagnostics import Wording, diagnose
-from .estimates import Estimate, Reading, estimate, replicate_errors
+from .estimates import Estimate, Reading, estimate, interval, replicate_errors
 from .pooled import Correction, Pooled
 
 if TYPE_CHECKING:
@@ -88,6 +90,24 @@ class Assessment:
             means = self._means(m)
             self._estimates[m] = self.statistics.beside(means, m) if self.statistics else means
         return self._estimates[m]
+
+    def at_best(self) -> Estimate:
+        """With no guard on its intervals, which is quicker."""
+        if self.statistics:
+            return self.estimate(self.m)
+        reading = self.reading._replace(is_guarded=False, steady_from=None)
+        return estimate(self._corrected(self.m), self.m, reading)
+
+    def unweighed(self) -> Floats:
+        """By row: how far terms that the audit met, and could not weigh, might move it."""
+        pooled, audit, now = self.pooled, self.reading.audit, self.estimate(self.m)
+        if audit is None or not (bounds := unweighed(audit, pooled, self.m)).any():
+            return np.zeros(len(now.value))
+        sums = Means(pooled.means(self.m)[:, :-1], bounds, pooled.exponent[:-1])
+        with np.errstate(all="ignore"):
+            errors = interval(sums, 0.0, 0.0, self.reading).stderr
+        by_output = dict(zip(self.words.outputs, errors, strict=True))
+        return np.array([by_output.get(label.name, 0.0) for label in self.heading.labels])
 
     def notices(self) -> list[Notice]:
         return [*self._notices]

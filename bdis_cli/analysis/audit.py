@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Mask
+from ..arrays import Floats
 from ..engine.audit import Audit
 from ..sampling.normal import rough_log_tail
 from .pooled import Pooled, in_true_units
@@ -23,8 +23,11 @@ _CLOSE_MODEL = 0.3  # the run's largest residual, over the mean size of a term
 _GAP, _GAP_BELOW_A_PLATEAU = 500.0, 5.0  # between residuals, in order of size
 _LARGEST_BREAK = 1e4  # times the mean size of a term; more is growth
 _ALIKE, _LEVEL = 3.0, 1.1  # the range of a plateau; and of one that is surely no kink's
+_ENOUGH_FOR_A_CLIFF, _FEWEST_BEYOND, _ON_THE_SLOPE = 128, 4, 16  # one in so many may be lower
+_WEIGHABLE = 6  # dimensions
+_DWARFS = 20.0  # times the run's largest term
 _LEAST_DAMPING = 1e-30
-_DISTANCES = np.linspace(0, 8, 65)
+_DISTANCES = np.linspace(0, 16, 129)
 _UNSEEN_CHANCE = 1.5  # over the number of terms: half of what the rule of three allows
 
 
@@ -57,10 +60,31 @@ def unseen_by_the_run(audit: Audit, pooled: Pooled, m: int, least: Floats) -> Fl
     looks = audit.widths, audit.widths * (audit.widths < audit.widths.max())
     for widths in () if audit.may_only_warn else looks:  # a mere bound is no cause for a warning
         largest = (heights := undamped * (widths > 0)).max(axis=1)
-        for k in np.flatnonzero((largest > usual) & (largest < _LARGEST_BREAK * scale)):
-            chance, height = _beyond_a_break(widths, heights[k], usual[k], is_close[k])
+        for k in np.flatnonzero(largest > usual):
+            if largest[k] < _LARGEST_BREAK * scale[k]:
+                chance, height = _beyond_a_break(widths, heights[k], usual[k], is_close[k])
+            else:
+                chance, height = _beyond_a_cliff(widths, heights[k], usual[k])
             measured[k] = max(measured[k], min(chance, unseen_chance) * height)
     return np.asarray(np.where(measured > _MATERIAL * np.maximum(stderr, least), measured, 0.0))
+
+
+def unweighed(audit: Audit, pooled: Pooled, m: int) -> Floats:
+    """(outputs,) in the units of `pooled`: a bound on the mass of terms that dwarf the run's own.
+
+    In many dimensions no auditor weighs them well. It is too cautious for an error bar, but it says
+    when a pilot should look.
+    """
+    logs = np.minimum(audit.log_sizes - pooled.exponent[:-1, None] * math.log(2), _LARGEST_LOG)
+    centres = in_true_units(audit.centres, -pooled.exponent[:-1])[:, None] * audit.damping
+    sizes = np.abs(audit.signs * np.exp(logs) - centres) * (audit.widths > 0)
+    dwarf = (sizes > _DWARFS * pooled.falling[:, :1] / audit.cost) & (len(audit.y) > _WEIGHABLE)
+    bounds = np.zeros(len(sizes))
+    for k in np.flatnonzero(dwarf.any(axis=1)):
+        heights = -np.sort(-sizes[k, dwarf[k]])
+        chances = _chances(audit.widths, np.arange(1.0, len(heights) + 1))
+        bounds[k] = (heights * np.minimum(chances, audit.cost / (pooled.count << m))).max()
+    return bounds
 
 
 def _largest_residual(pooled: Pooled, gap: Floats, cost: int) -> Floats:
@@ -90,16 +114,27 @@ def _beyond_a_break(
         return 0.0, 0.0
     if not (is_a_plateau and spread < _LEVEL and len(heights) > 2):
         heights = heights / (own - 1)  # a kink's grow with the distance
-    return _chance_of_a_half_space(widths, is_stray), float(heights.min())
+    return float(_chances(widths, is_stray.sum(keepdims=True))[0]), float(heights.min())
 
 
-def _chance_of_a_half_space(widths: Floats, is_inside: Mask) -> float:
-    """An upper bound, for one that holds these of the auditors.
+def _beyond_a_cliff(widths: Floats, sizes: Floats, usual: float) -> tuple[float, float]:
+    """Likewise, for residuals so large that only many auditors can tell a break from growth."""
+    beyond = sizes[sizes > _NEWS * usual]
+    if len(widths) < _ENOUGH_FOR_A_CLIFF or len(beyond) < _FEWEST_BEYOND:
+        return 0.0, 0.0
+    height = float(np.sort(beyond)[len(beyond) // _ON_THE_SLOPE])
+    chance = float(_chances(widths, np.array([len(beyond)]))[0])
+    return chance * (height > _GAP * usual), height
 
-    So few seldom come near its likeliest point, and their weights would understate it. But their
+
+def _chances(widths: Floats, counts: Floats) -> Floats:
+    """Upper bounds, for half-spaces that hold so many of the auditors of these widths.
+
+    So few seldom come near the likeliest point, and their weights would understate it. But their
     share gives its distance, in any dimension.
     """
-    count = np.count_nonzero(is_inside)
-    expected = np.exp(rough_log_tail(_DISTANCES[:, None] / widths[widths > 0])).sum(axis=1)
-    nearest = _DISTANCES[(expected <= count + 2 * math.sqrt(count) + 1).argmax()]
-    return float(np.exp(rough_log_tail(nearest[None]))[0])
+    distinct, repeats = np.unique(widths[widths > 0], return_counts=True)
+    expected = np.exp(rough_log_tail(_DISTANCES[:, None] / distinct)) @ repeats
+    is_possible = expected[:, None] <= counts + 2 * np.sqrt(counts) + 1
+    is_possible[-1] = True
+    return np.exp(rough_log_tail(_DISTANCES[is_possible.argmax(axis=0)]))

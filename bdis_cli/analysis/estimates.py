@@ -104,8 +104,11 @@ def audited(pooled: Pooled, m: int, reading: Reading) -> Floats:
     audit = reading.audit
     if audit is None or pooled.count < 2 or 1 << m < audit.cost:
         return np.zeros(len(pooled.varies))
-    with np.errstate(all="ignore"):
-        return unseen_by_the_run(audit, pooled, m, _rounding(pooled, m, reading))
+    if pooled.last_audited[0] is not audit or pooled.last_audited[1] != m:
+        with np.errstate(all="ignore"):
+            unseen = unseen_by_the_run(audit, pooled, m, _rounding(pooled, m, reading))
+        pooled.last_audited = audit, m, unseen
+    return pooled.last_audited[2]
 
 
 def interval(

@@ -57,6 +57,7 @@ class Pooled:
         self.dropped_weight = max(net.dropped_weight for net in nets)
         self.widening: Floats | float = 1.0
         self.at_auditors: Floats | float = 0.0  # what control variates take off an audit's terms
+        self.last_audited: tuple[object, int, Floats] = None, 0, np.empty(0)  # audit, m and verdict
         self.knows_its_largest = True  # of the terms that control variates leave
 
     def less(self, correction: Correction) -> "Pooled":
@@ -69,6 +70,7 @@ class Pooled:
         left.at_auditors = self.at_auditors + in_true_units(
             np.asarray(correction.at_auditors), exponent[:, None]
         )
+        left.last_audited = None, 0, np.empty(0)
         left.knows_its_largest = correction.residuals is not None
         if (residuals := correction.residuals) is not None:
             sizes = np.abs(residuals - np.median(residuals, axis=(0, 2), keepdims=True))

@@ -1,11 +1,13 @@
 """The stopping rules for a tolerance: double until it is met, and buy a pilot when that pays."""
 
+import functools
 import math
 from collections.abc import Container, Iterator, Sequence
 
 import numpy as np
 
 from ..analysis.assessment import Assessment
+from ..analysis.estimates import Estimate
 from ..analysis.tolerance import Tolerance
 from ..arrays import Floats
 from ..engine.audit import least_audit
@@ -23,19 +25,26 @@ from .stops import DEFAULT_SIZE, LEAST_M_TO_JUDGE, AtASize, budget_of, first_siz
 from .tracks import FIRST_LOOK, Track
 
 _NEAR_THE_FLOOR = 3.0  # chosen: times the rounding of f's own values
-_MARGIN = 1.25  # fitted: stopping at the first small spread favours spreads that are too small
+# Fitted: stopping at the first small spread favours spreads that are too small. So a width is
+# raised by a margin, and may fall only so far in one doubling. Guarded intervals need less of that.
+_CAUTION, _CAUTION_IF_GUARDED = (1.25, 2.0), (1.1, 4.0)
 
 # All fitted, on `benchmarks/seconds.py`.
 _FIRST_LOOK = Size(replicates=8, m=7)
 SHARE_OF_A_FIRST_LOOK, _SHARE_IF_SLOW = 1 / 8, 1 / 4  # of a budget, with its audit
 _AUDITORS, _POINTS_PER_AUDITOR = 256, 4  # so few points must be helped to see a rare large loss
-_SIZES_BACK, _USUAL_RATE, _RATES = 3, 0.85, (0.5, 1.5)  # the rate seen is averaged with the usual
+_SIZES_BACK, _LEAST_LEVEL, _RATES = 8, 3, (0.4, 1.5)  # over which a rate is seen, and its range
+_USUAL_RATE, _LEVELS_OF_THE_USUAL = 1.0, 2  # it counts for as much as so many sizes
+_OPTIMISM = 0.2  # on the rate, for a leap
+_ROUNDED_UP = 1.4  # the usual ratio of the next power of two
+_LARGEST_EXCESS = 1e30
 _IN_DOUBT = 16  # times the points so far, that a run with a warning is taken to need
 _LONGEST_LEAP = 4 * prices.STEP  # over sizes that are not judged
-_PAYS, _PAYS_AGAIN = 2.0, 6.0  # times a pilot's price, that the run must be projected to take
-_ALWAYS_BEARABLE = 0.06  # seconds for a pilot; a dearer one waits until the run has taken as long
+_PAYS, _PAYS_AGAIN = 1.5, 4.0  # times a pilot's price, that the run must be projected to take
+_ALWAYS_BEARABLE = 0.06  # seconds
 _LEAST_WORTHWHILE = 0.25  # of a pilot's fixed price, for its evaluations
-_LAST_STAGE, _STAGES_APART, _STARTS_BELOW = DEFAULT_SIZE.m + 1, 2, 2
+_LAST_STAGE, _STAGES_APART, _STARTS_BELOW = DEFAULT_SIZE.m + 1, 2, 3
+_LARGEST_FIRST_STAGE = 12
 
 
 class ToATolerance(AtASize):
@@ -50,6 +59,8 @@ class ToATolerance(AtASize):
         self._unmet: list[int] = []  # the rows that missed the tolerance
         self._excess = math.inf  # the widest interval, over its tolerance
         self._is_rounded = self._is_in_doubt = False
+        own = job.options[0].settings.interval or ("guarded" if job.options[0].is_auto else "")
+        self._margin, self._fastest_fall = _CAUTION_IF_GUARDED if own == "guarded" else _CAUTION
 
     def sizes(self, tracks: Sequence[Track]) -> Iterator[Size]:
         [track], settings = tracks, self._job.settings
@@ -90,24 +101,28 @@ class ToATolerance(AtASize):
     def _audit(self, track: Track) -> None:
         track.audit()
 
-    def _has_converged(self, track: Track) -> bool:
-        """Earlier audits have no say, so that a run that is resumed decides alike."""
-        found = track.assess(is_audited=False)
-        if self._is_within(found) or not self._affords(track, self.size.m + 1):
-            self._audit(track)
-            is_within = self._is_within(found := track.assess())
-            self._is_in_doubt = bool(found and any(one.undermines for one in found.notices()))
-            return is_within and not self._is_in_doubt
-        self._is_in_doubt = False
+    def _wants_a_pilot(self, track: Track, found: Assessment) -> bool:
         return False
 
-    def _is_within(self, found: Assessment | None) -> bool:
-        if found is None or found.m < LEAST_M_TO_JUDGE:
-            return False
-        current, halved = found.estimate(found.m), found.estimate(found.m - 1)
-        # A spread that more than halved in one step may have been lucky.
-        widths = _MARGIN * np.maximum(current.half_width, halved.half_width / 2)
-        excess = self._tolerance.excess(current, widths)
+    def _has_converged(self, track: Track) -> bool:
+        """Earlier audits have no say, so that a run that is resumed decides alike."""
+        found, self._is_in_doubt = track.assess(is_audited=False), False
+        if found and found.m >= LEAST_M_TO_JUDGE and self._is_within(found.at_best()):
+            # A spread that has collapsed in one step may have been lucky.
+            earlier = found.estimate(found.m - 1).half_width / self._fastest_fall
+            if self._is_within(found.estimate(found.m), earlier):
+                self._audit(track)
+                found = track.assess() or found
+                self._is_in_doubt = any(one.undermines for one in found.notices())
+                self._is_in_doubt = self._is_in_doubt or self._wants_a_pilot(track, found)
+                return self._is_within(found.estimate(found.m), earlier) and not self._is_in_doubt
+        if not self._affords(track, self.size.m + 1):
+            self._audit(track)
+        return False
+
+    def _is_within(self, found: Estimate, least_widths: Floats | float = 0.0) -> bool:
+        widths = self._margin * np.maximum(found.half_width, least_widths)
+        excess = self._tolerance.excess(found, widths)
         self._unmet, self._excess = np.flatnonzero(excess > 1).tolist(), float(excess.max())
         return not self._unmet
 
@@ -159,7 +174,7 @@ class FromASmallStart(ToATolerance):
         [problem], self._top = job.problems, start.size
         self._each, self._stage = job.seconds_of_an_evaluation(problem), FIRST_LOOK
         self._stages = range(LEAST_M_TO_JUDGE, self._top.m + 1 + (self._top.m == DEFAULT_SIZE.m))
-        self._look = self._first_look()
+        self._look, self._is_blind = self._first_look(), False
         self.size = self._look or self._top._replace(m=self._least_stage)
         self._allowance = 0 if self._look else self._pilot_budget(self.evaluations).allowance
 
@@ -181,11 +196,18 @@ class FromASmallStart(ToATolerance):
             return None
         return Size(replicates, max(min(m, cheap_m), LEAST_M_TO_JUDGE))
 
-    @property
+    @functools.cached_property
     def _least_stage(self) -> int:
         """The evaluations of a smaller pilot would not repay its fixed price."""
         least = (1 + _LEAST_WORTHWHILE) * prices.PILOT
-        return next((m for m in self._stages if self._price(m) >= least), self._top.m)
+        stage = next((m for m in self._stages if self._price(m) >= least), self._top.m)
+        return min(stage, _LARGEST_FIRST_STAGE)
+
+    @property
+    def _next_stage(self) -> int:
+        """The least that a further pilot may have."""
+        is_first = self._stage == FIRST_LOOK
+        return self._least_stage if is_first else min(self._stage + _STAGES_APART, _LAST_STAGE)
 
     def _price(self, stage: int) -> float:
         return prices.of_a_pilot(pilot_allowance(self._top.replicates << stage), self._each)
@@ -200,7 +222,7 @@ class FromASmallStart(ToATolerance):
             else:
                 if track.has_a_method:
                     self._catch_up(track)
-                self._tune(track, stage, math.inf)
+                self._tune(track, stage)
 
     def _catch_up(self, track: Track) -> None:
         self.size = self.size._replace(m=max(track.stored_m, self.size.m))
@@ -209,59 +231,82 @@ class FromASmallStart(ToATolerance):
     def _audit(self, track: Track) -> None:
         track.audit(least=min(self.size.points // _POINTS_PER_AUDITOR, _AUDITORS))
 
+    def _wants_a_pilot(self, track: Track, found: Assessment) -> bool:
+        """If wider points met terms that only a larger pilot could weigh."""
+        is_blind = self._stage < DEFAULT_SIZE.m and self._tolerance.unmet(
+            found.estimate(found.m), found.unweighed()
+        )
+        self._is_blind = bool(is_blind and self._stage_that_pays(track, math.inf, math.inf))
+        return self._is_blind
+
     def _advance(self, track: Track) -> bool:
-        needed = self._projected(track)
-        if stage := self._stage_that_pays(track, needed):
-            is_short = needed > self._left(track) / 2 or self._stage != FIRST_LOOK
-            self._tune(track, stage, math.inf if is_short else needed * self._each)
+        rate = self._rate(track)
+        needed, self._is_blind = math.inf if self._is_blind else self._projected(rate), False
+        # A projection may be wrong, so a dear pilot waits until the run has taken as long.
+        bearable = (track.overhead + self.size.points) * self._each
+        if self._each < prices.SLOW_SECONDS and (self._stage == FIRST_LOOK or self._is_in_doubt):
+            bearable = max(bearable, _ALWAYS_BEARABLE, self._price(self._next_stage))
+        if stage := self._stage_that_pays(track, needed, bearable):
+            self._tune(track, stage)
             if not track.has_points:
                 return True
-        has_grown, most = super()._advance(track), min(needed, 2 * _LONGEST_LEAP / self._each)
-        while has_grown and self.size.points < most / 2 and self._affords(track, self.size.m + 2):
+        has_grown = super()._advance(track)
+        hoped = self._projected(rate + _OPTIMISM) / 2  # from the size before
+        most = min(hoped, _LONGEST_LEAP / self._each) * has_grown
+        while self.size.points < most / _ROUNDED_UP and self._affords(track, self.size.m + 2):
             super()._advance(track)
         return has_grown
 
-    def _projected(self, track: Track) -> float:
-        """The points at which the present method would meet the tolerance."""
-        found, rate = track.assess(is_audited=False), _USUAL_RATE
-        if found is None or found.m < LEAST_M_TO_JUDGE:
-            return 2.0 * self.size.points
-        now, worst = found.estimate(found.m), self._unmet or [0]
-        if not track.fits_a_polynomial:  # which would have to be fitted again
-            with np.errstate(all="ignore"):
-                fall = np.log2(found.estimate(found.m - _SIZES_BACK).stderr / now.stderr)[worst]
-            rate = (rate + np.clip(np.nan_to_num(fall).min() / _SIZES_BACK, *_RATES)) / 2
-        is_blind = self._is_in_doubt or not now.stderr.any()
-        with np.errstate(over="ignore"):
-            growth = max(np.power(self._excess, 1 / rate), _IN_DOUBT * is_blind)
-        return float(self.size.points * growth)
+    def _rate(self, track: Track) -> float:
+        """At which the errors are likely to fall."""
+        found = track.assess(is_audited=False)
+        if found is None or found.m < LEAST_M_TO_JUDGE or track.fits_a_polynomial:
+            return _USUAL_RATE
+        levels = np.arange(max(found.m - _SIZES_BACK, _LEAST_LEVEL), found.m + 1)
+        spreads = found.pooled.prefixes[:, :-1, levels].std(axis=0) / 2.0**levels
+        self._is_in_doubt |= not spreads[:, -1].any()
+        centred, logs = levels - levels.mean(), np.log2(spreads[spreads.all(axis=1)])
+        seen = -(logs @ centred).max() / (centred @ centred) if len(logs) else _RATES[0]
+        trust = len(levels) / (len(levels) + _LEVELS_OF_THE_USUAL)
+        return float(trust * np.clip(seen, *_RATES) + (1 - trust) * _USUAL_RATE)
 
-    def _stage_that_pays(self, track: Track, needed: float) -> int | None:
+    def _projected(self, rate: float) -> float:
+        """The points at which the present method would meet the tolerance."""
+        growth = min(self._excess, _LARGEST_EXCESS) ** (1 / rate)
+        return float(self.size.points * max(growth, _IN_DOUBT * self._is_in_doubt))
+
+    def _stage_that_pays(self, track: Track, needed: float, bearable: float) -> int | None:
         """The largest. If the budget would not reach the tolerance, time is no object."""
         left, is_first = self._left(track) - self.size.points, self._stage == FIRST_LOOK
-        saved = (needed - self.size.points) * self._each if needed < left / 2 else math.inf
-        spent = (track.overhead + self.size.points) * self._each
-        most = min(saved / (_PAYS if is_first else _PAYS_AGAIN), max(spent, _ALWAYS_BEARABLE))
-        least = self._least_stage if is_first else min(self._stage + _STAGES_APART, _LAST_STAGE)
+        saved = (
+            (_ROUNDED_UP * needed - self.size.points) * self._each
+            if needed < left / 2
+            else math.inf
+        )
+        most = min(saved / (_PAYS if is_first else _PAYS_AGAIN), bearable)
+        least = self._next_stage
 
         def pays(stage: int) -> bool:
             points = self._top.replicates << stage
             is_affordable = points + pilot_allowance(points) + least_audit(points) <= left
             return stage > self._stage and is_affordable and self._price(stage) <= most
 
-        return max((m for m in self._stages if m >= least and pays(m)), default=None)
+        last = _LARGEST_FIRST_STAGE if is_first else max(least, DEFAULT_SIZE.m)
+        return max((m for m in self._stages if least <= m <= last and pays(m)), default=None)
 
-    def _tune(self, track: Track, stage: int, worth: float) -> None:
+    def _tune(self, track: Track, stage: int) -> None:
         """If it chooses the method so far, the points so far are kept."""
         before, self._stage = self.size, stage or _LAST_STAGE
         self.size = self._top._replace(m=stage or self._top.m)  # a release had no stages
         left = self._left(track) - before.points * track.has_points
         left -= least_audit(self.size.points)
-        goal = Goal(*self._strictest, self._each, worth)
+        goal = Goal(*self._strictest, self._each) if 0 < stage < _LAST_STAGE else None
         track.tune(self._pilot_budget(left), self.size, int(left), stage, goal)
         if track.has_points:
             self.size = before
-        elif stage:
+        elif (
+            0 < stage < DEFAULT_SIZE.m
+        ):  # what needs a whole pilot may also need many points to show
             m = max(stage - _STARTS_BELOW, track.least_m(self.size), LEAST_M_TO_JUDGE)
             self.size = self.size._replace(m=min(m, self.size.m))
 

@@ -37,11 +37,12 @@ class _Attempt(NamedTuple):
 
 
 class _Audited(NamedTuple):
-    size: int
+    size: int  # that was asked for
+    evaluations: int
     found: Audit | None
 
 
-_NO_AUDIT = _Audited(0, None)
+_NO_AUDIT = _Audited(0, 0, None)
 FIRST_LOOK = 1  # the stage of a run that has had no pilot yet
 
 
@@ -75,7 +76,8 @@ class Track(loop.Growing):
         self._ends = EndWatch(work.pool)
         self._fits: dict[str, CrossFit] = {}
         self._audits: dict[str, _Audited] = {}
-        self._last: tuple[object, Assessment | None] = None, None  # with what it was made from
+        self._assessed_at: object = None  # the nets that these were made from
+        self._assessments: dict[int, Assessment] = {}  # by the identity of their audit
 
     def tune(
         self, budget: Budget, size: Size, horizon: int, stage: int = 0, goal: Goal | None = None
@@ -85,7 +87,7 @@ class Track(loop.Growing):
             return
         settings, job = self.work.job.settings, self.work.job
         seconds = size.points * job.seconds_of_an_evaluation(self._problem)
-        if goal or settings.budget or settings.m or settings.n or settings.rtol or settings.atol:
+        if settings.budget or settings.m or settings.n or settings.rtol or settings.atol:
             seconds = max(seconds, QUICK_POLYNOMIAL)  # evaluations are what is counted
         brief = self._brief(size, horizon)._replace(seconds=seconds, goal=goal)
         self._adopt(stage, size, lambda pool, rule: auto.tune(pool, rule, budget, brief))
@@ -187,6 +189,7 @@ class Track(loop.Growing):
         self._is_cut_short, series = not is_whole, self.standing
         assert series
         self._ends.look(series)
+        self._assessed_at = None
         self._spare = room / self.cost - evaluations_of(self._state.ledger, series)
         if series.rule.method.scheme.head:
             nets, m = finished_nets(self._state.ledger, series)
@@ -202,8 +205,12 @@ class Track(loop.Growing):
         is_larger = size > self._audits.get(series.name, _NO_AUDIT).size
         if is_larger and series.count > 1 and can_audit(series.rule, size):
             pool = self._seen_through(self.work.recalling(f"{series.name}/audit"))
-            self._audits[series.name] = _Audited(size, audit(pool, series.rule, size))
-            self.checks, self._spare = self.checks + size * self.cost, self._spare - size
+            may_repeat = 2 * size <= self._spare
+            found = audit(pool, series.rule, size, may_repeat)
+            spent = found.evaluations if found else size * (1 + may_repeat)
+            self._assessments.pop(id(self.audit_of(series) or self), None)
+            self._audits[series.name] = _Audited(size, spent, found)
+            self.checks, self._spare = self.checks + spent * self.cost, self._spare - spent
 
     def audit_of(self, series: Series) -> Audit | None:
         return self._audits.get(series.name, _NO_AUDIT).found
@@ -230,7 +237,7 @@ class Track(loop.Growing):
         own, points = self.repeats(series), found.pooled.count << found.m
         if self._is_cut_short:
             own = evaluations_of(self._state.ledger, series) - points
-        own += self._audits.get(series.name, _NO_AUDIT).size * self._counts_audits
+        own += self._audits.get(series.name, _NO_AUDIT).evaluations * self._counts_audits
         return self.pilots + self._cost_beside([series]) + self.cost * own
 
     def repeats(self, series: Series) -> int:
@@ -242,10 +249,12 @@ class Track(loop.Growing):
             return None
         nets, m = finished_nets(self._state.ledger, series)
         audit = self.audit_of(series) if is_audited else None
-        known = series.name, m, [net.m for net in nets], id(audit), self.checks
-        if nets and self._last[0] != known:
-            self._last = known, self._assessed(series, nets, m, audit)
-        return self._last[1] if nets else None
+        if (known := (series.name, m, *(net.m for net in nets))) != self._assessed_at:
+            self._assessed_at, self._assessments = known, {}
+            self._pooled = functools.cache(functools.partial(Pooled, nets))
+        if nets and id(audit) not in self._assessments:
+            self._assessments[id(audit)] = self._assessed(series, nets, m, audit)
+        return self._assessments.get(id(audit))
 
     def _assessed(
         self, series: Series, nets: list[Tally], m: int, audited: Audit | None
@@ -260,7 +269,7 @@ class Track(loop.Growing):
                 functools.partial(self._fit(series).correction, nets, audited)
             )
         found = Assessment(
-            self.heading, words, Pooled(nets), m, reading, problem.controls, polynomial
+            self.heading, words, self._pooled(), m, reading, problem.controls, polynomial
         )
         return found.with_statistics(job.statistics, nets, method.baseline)
 

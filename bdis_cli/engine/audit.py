@@ -14,7 +14,14 @@ from ..errors import IntegrandError
 from ..problem.integrand import Excuses, Integrand, RaisedError
 from ..problem.layouts import Meter
 from ..problem.measures import Gaussian
-from ..sampling.auditors import Kind, kinds_towards, log_mean, wide_kinds
+from ..sampling.auditors import (
+    Kind,
+    kinds_towards,
+    log_mean,
+    mirrored_points,
+    mixed_log_density,
+    wide_kinds,
+)
 from ..sampling.frames import Proposal
 from ..sampling.normal import normal_log_density
 from ..sampling.placement import Placement
@@ -28,6 +35,7 @@ _POINTS_PER_AUDITOR, _FEWEST, _MOST = 16, 8, 1024  # chosen
 _POINTS_PER_AUDITOR_OF_A_PLAIN_RUN = 128
 _SMALL = 32  # chosen: an audit up to this size is never cut
 _ENOUGH_FOR_A_LEAD, _LEADING = 128, 1 / 16  # chosen: auditors; and the share that points the way
+_NOTABLE = 5.0  # fitted: a term's distance from the median, over the upper quartile of those
 _FURTHEST = 9.0  # standard deviations of the measure; f need not be defined beyond
 _LEAST_LOG_DENSITY = -1e12  # keeps a term finite where the rule never goes
 _LARGEST_LOG = 700.0  # of a double
@@ -48,6 +56,7 @@ class Audit(NamedTuple):
     widths: Floats  # of y, if it had one in every direction and f is in range; else 0
     cost: int  # evaluations for each term
     may_only_warn: bool  # a plain option's error bar stays the replicates' own
+    evaluations: int
     least_scale: float = 0.0  # of f, if the terms are only what a model leaves of it
 
     def of_outputs(self, chosen: slice) -> "Audit":
@@ -84,8 +93,11 @@ def can_audit(rule: Rule, evaluations: int) -> bool:
     )
 
 
-def audit(pool: Dispatcher, rule: Rule, evaluations: int) -> Audit | None:
-    """None if f fails in a way that would have ended the run."""
+def audit(pool: Dispatcher, rule: Rule, evaluations: int, may_repeat: bool) -> Audit | None:
+    """None if f fails in a way that would have ended the run.
+
+    If it `may_repeat` its evaluations once, all kinds of points first try to share a call of f.
+    """
     scheme, frame, is_flat = rule.method.scheme, rule.method.frame, rule.measure.is_flat
     scheme, cost = scheme.in_groups_of(0), scheme.term_cost
     count = min(evaluations, max(block_size(rule.s) * cost, scheme.group)) // cost
@@ -96,19 +108,16 @@ def audit(pool: Dispatcher, rule: Rule, evaluations: int) -> Audit | None:
     kinds = wide_kinds(rule.method, rule.s, count, is_flat, not scheme.keeps_values)
     try:
         with np.errstate(all="ignore"):
-            rounds = [_look(pool, rule, kinds, count, 0)]
-            if follows:
-                kinds = kinds_towards(frame, _leads(rounds[0], frame))
-                rounds.append(_look(pool, rule, kinds, count, 1))
+            rounds = [_look(pool, rule, kinds, count, 0, may_repeat)]
+            if follows and (leads := _leads(rounds[0], frame)).size:
+                rounds.append(_look(pool, rule, kinds_towards(frame, leads), count, 1, may_repeat))
     except IntegrandError:  # the run itself never goes there
         return None
     z, log_rule, log_damping, logs, signs, widths = (
         np.concatenate(arrays, axis=-1) for arrays in zip(*(one[:6] for one in rounds), strict=True)
     )
     with np.errstate(all="ignore"):
-        log_own = log_mean(
-            [log_mean([kind.log_density(z) for kind in one.kinds]) for one in rounds]
-        )
+        log_own = log_mean([mixed_log_density(one.kinds, z) for one in rounds])
         return Audit(
             logs,
             signs,
@@ -120,6 +129,7 @@ def audit(pool: Dispatcher, rule: Rule, evaluations: int) -> Audit | None:
             widths * (not scheme.has_growing_terms),
             cost,
             not rule.method.is_fitted,
+            sum(one.evaluations for one in rounds),
         )
 
 
@@ -132,9 +142,12 @@ class _Round(NamedTuple):
     widths: Floats
     varies: Mask
     kinds: list[Kind]
+    evaluations: int
 
 
-def _look(pool: Dispatcher, rule: Rule, kinds: list[Kind], count: int, turn: int) -> _Round:
+def _look(
+    pool: Dispatcher, rule: Rule, kinds: list[Kind], count: int, turn: int, may_repeat: bool
+) -> _Round:
     frame, scheme, cost = rule.method.frame, rule.method.scheme, rule.method.scheme.term_cost
     z = _auditors(rule, kinds, count, turn)
     log_damping = _log_damping(rule, z)
@@ -142,48 +155,62 @@ def _look(pool: Dispatcher, rule: Rule, kinds: list[Kind], count: int, turn: int
     log_weights = (0.0 if rule.measure.is_flat else normal_log_density(z)) - log_rule
     own: dict[str, Any] = {item.name: getattr(rule, item.name) for item in fields(rule)}
     shared = pool.integrand, _AtGivenPoints(**own, points=Batch(z, log_weights, log_damping))
-    size = max(min(pool.unit_size(), count // len(kinds) * cost), scheme.group)
-    units = (Unit(0, start, size) for start in range(0, count * cost, size))
-    found: list[Terms] = pool.in_order([Task(_terms, shared, unit, size) for unit in units])
+    evaluations = 0
+    for calls in (1, len(kinds))[not may_repeat :]:  # a call that raises loses all of its points
+        size = max(min(pool.integrand.batch, count // calls * cost), scheme.group)
+        units = (Unit(0, start, size) for start in range(0, count * cost, size))
+        found: list[Terms] = pool.in_order([Task(_terms, shared, unit, size) for unit in units])
+        evaluations += count * cost
+        if pool.integrand.layout == "point" or not any(map(_has_lost_a_call, found)):
+            break
     places = slice(-1), slice(rule.seed % cost, None, cost)  # where a line's term is put
     factors = np.hstack([terms.factors[places] for terms in found]) / cost
     logs = np.hstack([terms.log_sizes[places] for terms in found]) + np.log(np.abs(factors))
     widths = np.repeat([kind.width_about(frame) for kind in kinds], count // len(kinds))
     widths *= np.hstack([_is_in_range(terms, cost) for terms in found])
     varies = np.any([terms.varies for terms in found], axis=0)
-    return _Round(z, log_rule, log_damping, logs, np.sign(factors), widths, varies, kinds)
+    return _Round(
+        z, log_rule, log_damping, logs, np.sign(factors), widths, varies, kinds, evaluations
+    )
+
+
+def _has_lost_a_call(terms: Terms) -> bool:
+    if terms.left_out is None:
+        return bool(terms.dropped_weights)
+    return len(terms.left_out) == len(terms.factors[0])
 
 
 def _auditors(rule: Rule, kinds: list[Kind], count: int, turn: int) -> Floats:
     plain = Placement(Damping(np.zeros(rule.s)), rule.method.points)
     normals = Sampler(rule.s, Gaussian(), plain, rule.seed, _STREAM).draw(turn, 0, count).x
-    halves = np.hsplit(normals[:, ::2], len(kinds))  # neighbours would mirror each other
-    z = np.hstack([kind.points(halves[k], k + rule.seed) for k, kind in enumerate(kinds)])
+    z = mirrored_points(kinds, normals[:, ::2], rule.seed)  # neighbours would mirror each other
     if not rule.measure.is_flat:
         centres = [part.carry(np.zeros((rule.s, 1)))[0] for part in rule.method.frame.parts]
         z = np.clip(z, np.min(centres, axis=0) - _FURTHEST, np.max(centres, axis=0) + _FURTHEST)
-    return np.asarray(np.nan_to_num(z))
+    return np.asarray(z if np.isfinite(z).all() else np.nan_to_num(z))
 
 
 def _leads(seen: _Round, frame: Proposal) -> Floats:
-    """The auditors whose terms stand out most among those of their width, before the frame."""
-    terms = seen.signs * np.exp(
-        np.minimum(
-            seen.log_sizes - np.median(seen.log_sizes.clip(-_LARGEST_LOG), axis=1, keepdims=True),
-            _LARGEST_LOG / 2,
-        )
-    )
+    """The auditors whose terms stand out among those of their width, before the frame."""
+    level = _ranked(seen.log_sizes.clip(-_LARGEST_LOG), 0.5)
+    terms = seen.signs * np.exp(np.minimum(seen.log_sizes - level, _LARGEST_LOG / 2))
     scores = np.zeros(len(seen.widths))
-    for width in np.unique(seen.widths[seen.widths > 0]):
+    for width in set(seen.widths.tolist()) - {0}:
         own = terms[:, is_own := seen.widths == width]
-        gaps = np.abs(own - np.median(own, axis=1, keepdims=True))
-        usual = np.quantile(gaps, 0.75, axis=1, keepdims=True) + _ROUNDING * gaps.max(
-            axis=1, keepdims=True
-        )
-        scores[is_own] = np.nan_to_num(gaps / usual).max(axis=0)
-    chosen = np.argsort(-scores, kind="stable")[: int(_LEADING * len(scores))]
+        gaps = np.abs(own - _ranked(own, 0.5))
+        usual = _ranked(gaps, 0.75) + _ROUNDING * gaps.max(axis=1, keepdims=True)
+        scores[is_own] = np.fmax.reduce(gaps / usual, initial=0)
+    # Where a break takes in many of the wider points, these stand out only beside the others.
+    gaps = np.abs(terms - _ranked(terms, 0.5))
+    is_notable = scores.max() > _NOTABLE or (gaps > _NOTABLE**2 * _ranked(gaps, 0.5)).any()
+    chosen = np.argsort(-scores, kind="stable")[: int(_LEADING * len(scores) * is_notable)]
     chosen = chosen[scores[chosen] >= np.sqrt(scores.max())] if scores.max() > 1 else chosen
     return frame.parts[0].invert(seen.z[:, chosen])
+
+
+def _ranked(rows: Floats, level: float) -> Floats:
+    """(rows, 1) quantiles, in a tenth of the time that NumPy's own takes."""
+    return np.sort(rows)[:, int(level * rows.shape[1]), None]
 
 
 def _is_in_range(terms: Terms, cost: int) -> Mask:

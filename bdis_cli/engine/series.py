@@ -169,15 +169,16 @@ def _tasks(
         for series in wanted
         for replicate in range(series.count)
     }
-    low, largest = 0, max(1 << series.m for series in wanted)
+    first = min(ranges[0][1] if ranges and not ranges[0][0] else 0 for ranges in stored.values())
+    low, largest = first, max(1 << series.m for series in wanted)
     group = max(series.rule.method.scheme.group for series in wanted)
     while low < largest:
-        high = max(2 * low, pool.unit_size(), group)
+        high = max(2 * low or pool.unit_size(), group)
         for series in wanted:
             done = [stored[series.name, replicate] for replicate in range(series.count)]
             units = _missing_units(pool, done, low, min(high, 1 << series.m), group)
             room = shared * series.rule.method.scheme.keeps_values
-            for together in _sharing_calls(units, room * (1 << series.m < room)):
+            for together in _sharing_calls(units, room):
                 points = len(together) * together[0].size
                 yield Task(sum_units, (pool.integrand, series.rule), together, points)
         low = high
@@ -201,9 +202,8 @@ def _sharing_calls(units: Iterator[Unit], room: int) -> Iterator[tuple[Unit, ...
         yield from ((unit,) for unit in units)
         return
     for (_, size), alike in itertools.groupby(units, key=lambda unit: unit[1:]):
-        waiting = list(alike)
-        for first in range(0, len(waiting), room // size):
-            yield tuple(waiting[first : first + room // size])
+        while together := tuple(itertools.islice(alike, max(room // size, 1))):
+            yield together
 
 
 def _gaps(done: list[tuple[int, int]], low: int, high: int) -> Iterator[tuple[int, int]]:

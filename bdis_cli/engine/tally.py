@@ -84,21 +84,35 @@ class Tally:
         )
 
     def join(self, right: "Tally") -> "Tally":
-        exponent = np.maximum(self.exponent, right.exponent)
-        own, other = self.in_units(exponent)[:, None], right.in_units(exponent)[:, None]
+        if self.exponent.tolist() != right.exponent.tolist():
+            exponent = np.maximum(self.exponent, right.exponent)
+            return self._rescaled(exponent)._join(right._rescaled(exponent))
+        return self._join(right)
+
+    def _rescaled(self, exponent: Floats) -> "Tally":
+        factors = self.in_units(exponent)
+        with np.errstate(all="ignore"):
+            return replace(
+                self,
+                exponent=exponent,
+                absolute=self.absolute * factors,
+                largest=self.largest * factors[:, None],
+                prefixes=self.prefixes * factors[:, None],
+                doubt=self.doubt * factors,
+            )
+
+    def _join(self, right: "Tally") -> "Tally":
         with np.errstate(all="ignore"):  # an overflow is reported with the estimate
-            prefixes = self.prefixes * own
-            total = prefixes[:, -1:] + right.prefixes[:, -1:] * other
-            largest = np.concatenate([self.largest * own, right.largest * other], axis=1)
-            doubt = self.doubt * own[:, 0] + right.doubt * other[:, 0]
-            absolute = self.absolute * own[:, 0] + right.absolute * other[:, 0]
+            total = self.prefixes[:, -1:] + right.prefixes[:, -1:]
+            absolute, doubt = self.absolute + right.absolute, self.doubt + right.doubt
+        largest = np.concatenate([self.largest, right.largest], axis=1)
         largest.sort()
         return Tally(
-            exponent,
+            self.exponent,
             self.nonzero + right.nonzero,
             absolute,
             largest[:, : -self.largest.shape[1] - 1 : -1],
-            np.concatenate([prefixes, total], axis=1),
+            np.concatenate([self.prefixes, total], axis=1),
             np.maximum(self.deepest, right.deepest),
             np.maximum(self.varies, right.varies),
             self.dropped + right.dropped,

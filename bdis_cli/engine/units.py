@@ -60,7 +60,7 @@ class _SideBySide(Rule):
     units: Sequence[Unit]
 
     def draw(self, replicate: int, start: int, count: int) -> Batch:
-        return Batch.joined([self.rule.draw(*unit) for unit in self.units])
+        return self.rule.draw_together(self.units)
 
 
 def tallies_of(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, log_sum
-from .frames import Bijection, Frame, Proposal
+from .frames import Frame, Proposal
 from .normal import normal_log_density
 from .placement import Placement
 
@@ -29,28 +29,39 @@ class Kind(NamedTuple):
     centre: Floats | float = 0.0
     are_corners: bool = False  # only the normals' signs are kept; no mass is that far out
 
-    def points(self, half: Floats, turn: int) -> Floats:
-        """From (s, n) standard normals, in mirrored pairs: one of each faces any half-space."""
-        half = np.sign(half) if self.are_corners else half
-        y = self.centre + self.widths * np.stack([half, -half], axis=2).reshape(len(half), -1)
-        owners = (np.arange(y.shape[1]) + turn) % len(self.frame.parts)
-        for k in np.unique(owners).tolist():
-            y[:, owners == k] = self.frame.parts[k].carry(y[:, owners == k].copy())[0]
-        return np.asarray(y)
-
-    def log_density(self, z: Floats) -> Floats:
-        def of(part: Bijection) -> Floats:
-            y = part.invert(z)
-            change = normal_log_density((y - self.centre) / self.widths) - normal_log_density(y)
-            return np.asarray(part.log_density(z) + change - np.log(self.widths).sum())
-
-        logs = {part: of(part) for part in dict.fromkeys(self.frame.parts)}
-        return log_mean([logs[part] for part in self.frame.parts])
-
     def width_about(self, frame: Proposal) -> float:
         """0 unless it is that frame, widened alike in every direction."""
-        is_round = self.frame is frame and not (np.ptp(self.widths) or np.any(self.centre))
-        return float(self.widths[0, 0]) * is_round
+        width = float(self.widths[0, 0])
+        is_own = self.frame is frame and isinstance(self.centre, float)
+        return width * bool(is_own and (self.widths == width).all())
+
+
+def mirrored_points(kinds: Sequence[Kind], normals: Floats, turn: int) -> Floats:
+    """A pair from each of (s, n) standard normals, so that one of them faces any half-space."""
+    pairs = np.stack([normals, -normals], axis=2).reshape(len(normals), len(kinds), -1)
+    for k, kind in enumerate(kinds):
+        y, parts = pairs[:, k], kind.frame.parts
+        y[:] = kind.centre + kind.widths * (np.sign(y) if kind.are_corners else y)
+        for first in range(min(len(parts), y.shape[1]) * kind.frame.moves):
+            own = slice(first, None, len(parts))
+            y[:, own] = parts[(first + k + turn) % len(parts)].carry(y[:, own].copy())[0]
+    return pairs.reshape(len(normals), -1)
+
+
+def mixed_log_density(kinds: Sequence[Kind], z: Floats) -> Floats:
+    """Of equally many points of each kind. Corners count as normals of their width."""
+    before = {part: part.invert(z) for part in {p for kind in kinds for p in kind.frame.parts}}
+    slopes = {part: part.log_density(z) - normal_log_density(y) for part, y in before.items()}
+
+    def of(kind: Kind) -> Floats:
+        logs = {}
+        for part in dict.fromkeys(kind.frame.parts):
+            own = normal_log_density((before[part] - kind.centre) / kind.widths)
+            logs[part] = own + slopes[part] - np.log(kind.widths).sum()
+        return log_mean([logs[part] for part in kind.frame.parts])
+
+    distinct = {id(kind): of(kind) for kind in {id(kind): kind for kind in kinds}.values()}
+    return log_mean([distinct[id(kind)] for kind in kinds])
 
 
 def wide_kinds(
@@ -87,4 +98,4 @@ def kinds_towards(frame: Proposal, leads: Floats) -> list[Kind]:
 
 
 def log_mean(logs: Sequence[Floats]) -> Floats:
-    return log_sum(np.array(logs), 0) - math.log(len(logs))
+    return logs[0] if len(logs) == 1 else log_sum(np.array(logs), 0) - math.log(len(logs))

@@ -58,6 +58,14 @@ class Sampler:
         whole = self._draw(replicate, start - part.start, block)
         return Batch(*(np.ascontiguousarray(array[..., part]) for array in whole))
 
+    def draw_together(self, blocks: Sequence[tuple[int, int, int]]) -> Batch:
+        """Side by side, each as `draw` gives it."""
+        if self._mixes_coordinates:
+            return Batch.joined([self.draw(*block) for block in blocks])
+        z, log_weight, log_transport = Batch.joined([self.normals(*block) for block in blocks])
+        x, own = self._measure.from_normal(z)
+        return Batch(x, log_weight if own is None else log_weight + own, log_transport)
+
     def normals(self, replicate: int, start: int, count: int) -> Batch:
         """The Z behind the measure, with their weights."""
         movers = _movers(self)

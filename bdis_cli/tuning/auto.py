@@ -17,7 +17,18 @@ from .pilot import Brief, Pilot
 from .prices import QUICK_POLYNOMIAL, SMOOTHING, TEMPERING
 from .racing.promise import hold_to_its_promise, set_aside
 from .racing.race import Race
-from .strategies import events, frames, jumps, kinks, paths, peaks, polynomial, rounds, tails
+from .strategies import (
+    events,
+    frames,
+    jumps,
+    kinks,
+    paths,
+    peaks,
+    periodic,
+    polynomial,
+    rounds,
+    tails,
+)
 from .strategies.peaks.modes import find_modes
 from .strategies.scale import find_scale
 from .strategies.tilts import find_tilts
@@ -55,6 +66,7 @@ STRATEGIES = (
     # Give each frame that this suggests a trial.
     Strategy("regions", frames.settle_for_the_regions),
     Strategy(None, lambda _, race: race.start(), "growth mobius"),
+    Strategy("periodic", periodic.propose_a_periodic_lattice),
     Strategy("modes", peaks.propose_normals),
     Strategy("regions", frames.propose_regions),
     Strategy("rotation", frames.propose_a_rotation),
@@ -75,7 +87,7 @@ NAMES = tuple(dict.fromkeys(n for one in STRATEGIES for n in (one.name, *one.par
 NAMES += ("sums", "means-apart")  # which `api` decides on, before any pilot
 # Their points depend on f's values, or their fits do.
 ADAPTIVE = ("lines", "kinks", "polynomial", "sums")
-_BEYOND_A_FRAME = ("tempering", "defence", "variations", "wider-lattices")
+_BEYOND_A_FRAME = ("tempering", "defence", "variations", "wider-lattices", "periodic")
 
 
 class Tuned(NamedTuple):

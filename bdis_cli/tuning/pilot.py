@@ -20,6 +20,7 @@ from ..sampling.sampler import Sampler
 from ..sampling.transports.damping import Damping
 from ..schemes.base import Terms, Unit
 from ..schemes.method import Method, Rule
+from . import prices
 from .budget import TRIAL, Budget
 
 _MOST_NUMBERS = 2**22  # in any one array of the pilot's
@@ -34,7 +35,6 @@ class Goal(NamedTuple):
     rtol: float
     atol: float
     each: float  # the modelled seconds of an evaluation
-    worth: float  # and of the run without this pilot; infinite if it is to spare no effort
 
 
 class Brief(NamedTuple):
@@ -101,6 +101,11 @@ class Pilot:
         """Pre-integration and a polynomial serve only the mean of f, not its other statistics."""
         is_open = self.is_free and not (self.brief.leading or self.given.scheme.head)
         return is_open and self.estimand.is_linear and not self.brief.statistics
+
+    @property
+    def slowdown_by_a_fit(self) -> float:
+        """Of each point, if it is time that counts."""
+        return 1 + prices.FITTED_POINT / self.brief.goal.each if self.brief.goal else 1.0
 
     def share(self, fraction: float, needs: int = 0) -> int:
         """As the budget's, but no more points than an array may hold."""

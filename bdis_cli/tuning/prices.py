@@ -12,9 +12,10 @@ _PER_CALL = 5e-6  # of a function that takes one point at a time
 
 STEP = 1e-3  # to grow a run and judge it, beside its evaluations
 PILOT = 0.012  # its searches and first trials, likewise
-IN_A_PILOT = 2.5  # evaluations of a cheap f, for what is done with each one
+_IN_A_PILOT = 6e-7  # for what is done with each evaluation
 TRIAL = 1e-3
-SMOOTHING, TEMPERING = 0.04, 0.05
+SMOOTHING, TEMPERING = 0.06, 0.06
+FITTED_POINT = 4e-7  # to evaluate a control variate, or to search along a line
 QUICK_POLYNOMIAL, THOROUGH_POLYNOMIAL = 0.15, 2.0
 
 
@@ -27,4 +28,4 @@ def of_an_evaluation(probed: Probed, s: int, cost: float | None) -> float:
 
 
 def of_a_pilot(evaluations: int, each: float) -> float:
-    return PILOT + evaluations * (each + (IN_A_PILOT - 1) * min(each, _PER_CALL))
+    return PILOT + evaluations * (each + _IN_A_PILOT)

@@ -30,11 +30,11 @@ class Box(Measure):
     def whole(cls, s: int) -> Self:
         return cls(np.full(s, -np.inf), np.full(s, np.inf))
 
-    @property
+    @functools.cached_property
     def is_flat(self) -> bool:
         return len(self._intervals) < len(self.lower)
 
-    @property
+    @functools.cached_property
     def log_mass(self) -> float:
         return float(np.log(self.upper - self.lower).sum())
 
@@ -65,23 +65,36 @@ class Box(Measure):
     def _onto_intervals(self, z: Floats) -> Floats | float:
         from ..laws.uniform import uniform  # tables are slow to import
 
-        rows = self._intervals if self.is_flat else slice(None)
-        low, high, inner_low, inner_high = (side[rows, None] for side in self._sides)
-        log_weight: Floats | float = float(np.log(high - low).sum())
-        x = z[rows]
+        x = z[self._intervals] if self.is_flat else z
+        log_weight: Floats | float = self._log_volume
         if self.is_flat:
             log_weight = log_weight - sum_rows(x * x + math.log(2 * math.pi)) / 2
-        # From the end that is nearer to 0, where doubles have the most digits for a small gap.
-        falls = np.abs(high) < np.abs(low)
-        x[falls[:, 0]] *= -1
+        starts, lengths, inner_low, inner_high = self._from_the_unit_interval
+        if lengths.min() < 0:
+            x *= np.sign(lengths)
         uniform(0.0, 1.0).transform(x, np.zeros(z.shape[1]))
-        if low.any() or (high != 1).any():
-            x *= np.where(falls, low - high, high - low)
-            x += np.where(falls, high, low)
+        if not self._is_the_unit_cube:
+            x *= lengths
+            x += starts
             np.minimum(np.maximum(x, inner_low, out=x), inner_high, out=x)
         if self.is_flat:
-            z[rows] = x
+            z[self._intervals] = x
         return log_weight
+
+    @functools.cached_property
+    def _from_the_unit_interval(self) -> tuple[Floats, ...]:
+        """From the end that is nearer to 0, where doubles have the most digits for a small gap."""
+        low, high, *inner = (side[self._intervals, None] for side in self._sides)
+        falls = np.abs(high) < np.abs(low)
+        return np.where(falls, high, low), np.where(falls, low - high, high - low), *inner
+
+    @functools.cached_property
+    def _log_volume(self) -> float:
+        return float(np.log((self.upper - self.lower)[self._intervals]).sum())
+
+    @functools.cached_property
+    def _is_the_unit_cube(self) -> bool:
+        return bool((self.lower == 0).all() and (self.upper == 1).all())
 
     def _onto_half_lines(self, z: Floats) -> Floats:
         rows = self._half_lines

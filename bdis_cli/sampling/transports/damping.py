@@ -1,5 +1,6 @@
 """Boundary damping (Pan, Ouyang and He, 2025), with plain inversion as theta = 0."""
 
+import functools
 import math
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
@@ -56,7 +57,7 @@ class Damping(Transport):
         words = f"damping of {damped} (theta up to {self.theta.max():.2g})"
         return words if self.has_weight else "no damping"
 
-    @property
+    @functools.cached_property
     def has_weight(self) -> bool:
         return bool(self.theta.any())
 

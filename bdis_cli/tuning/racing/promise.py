@@ -32,7 +32,7 @@ def hold_to_its_promise(findings: Findings, race: Race) -> None:
     """If it is broken, the runner-up takes its place; and then the plain method."""
     pilot, plain = findings.pilot, race.first
     race.release()
-    if plain is None:
+    if plain is None or (race.winner and race.winner.is_replicated and not race.is_over):
         return
     rivals = [trial for trial in race.standings if trial is not race.winner or race.is_over]
     for turn in range(_MOST_REHEARSALS):

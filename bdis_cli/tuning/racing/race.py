@@ -29,9 +29,10 @@ _CLEAR_LEAD, _SHORT_TRIAL = 2.0, 32  # its log falls as the noise does, in longe
 _NETS_PER_DEFENDER = 4
 _WITHIN_REACH = 4.0  # times the leader's error
 _SLOW_STARTERS, _WITHIN_A_SLOW_STARTERS_REACH = 2, 30.0  # a lattice can overtake late
-_TRIALS_TO_FIND_BETTER = 8
+_PAYS, _TRIALS_TO_FIND_BETTER = 3.0, 4
 # Derived: R replicates of n points, at a rate of 1, need 2.7 sqrt(R) n error / tolerance in all.
-_HALF_WIDTH = 2.7 * 4
+_HALF_WIDTH = 2 * 2.7 * 4  # twice that, since a leading trial flatters
+_SPECTRUM_OVERSTATES = 30.0  # at most so much, the error of a lattice that resolves f
 _JUDGED_AGAIN = 2  # the best setups so far, if the race starts again
 # Growth that is not along the axes shows late, so for the second place a frame of the other kind
 # (rotated or not, affine or not) counts with its error divided by this.
@@ -99,11 +100,16 @@ class Race:
     def best_opening(self) -> float:
         return min(error for error, _ in self._openings)
 
+    @property
+    def least_error(self) -> float:
+        return min((trial.error for trial in self._trials.values()), default=math.inf)
+
     def end(self, method: Method) -> None:
         self.method, self.is_over, self._offers = method, True, []
 
     def offer(self, offer: Offer) -> None:
-        self._offers.append(offer)
+        """Its errors fall faster than a trial shows, so only some of its slowness counts."""
+        self._offers.append(offer._replace(lead=offer.lead * self._pilot.slowdown_by_a_fit**0.5))
 
     def take_an_offer(self, rival: float = math.inf) -> None:
         """End with the best one, if it beats this error. Of equals, the last is taken."""
@@ -124,8 +130,11 @@ class Race:
     def setup(self, frame: Proposal, radial: bool = False) -> Setup:
         return setup_on(self._findings, self.plain_method, frame, radial)
 
-    def open(self, frame: Proposal, radial: bool = False) -> None:
-        """Give a frame its first trials, unless that would undo what the user has fixed."""
+    def open(self, frame: Proposal, radial: bool = False, is_expected: bool = False) -> None:
+        """Give a frame its first trials, unless that would undo what the user has fixed.
+
+        One that `is_expected` to beat the user's own has no handicap, and keeps its order.
+        """
         pilot, is_rotated = self._pilot, frame.affine and frame.affine.rotation is not None
         # No matrix could renumber so many axes.
         undoes_the_order = is_rotated and pilot.brief.leading and pilot.s > MAX_DENSE_DIMENSION
@@ -133,7 +142,12 @@ class Race:
         if self.plain.may_widen and not (
             undoes_the_order or undoes_the_transport or self.is_settled
         ):
-            self._open(self.setup(frame, radial))
+            setup, known = self.setup(frame, radial), len(self._trials)
+            if is_expected and not pilot.brief.leading:
+                setup = replace(setup, base=replace(setup.base, order=None))
+            self._open(setup)
+            for trial in [*self._trials.values()][known:]:
+                trial.is_expected = is_expected
 
     def _open(self, setup: Setup) -> None:
         is_fixed = self._pilot.brief.keeps_the_transport
@@ -161,11 +175,11 @@ class Race:
     def _method_of(self, candidate: Candidate) -> Method:
         return replace(candidate.method, points=self._pilot.brief.points or candidate.method.points)
 
-    def enter(self, candidate: Candidate) -> float:
-        """Its predicted error; infinite if it gets no trial."""
+    def enter(self, candidate: Candidate, least: int = 0) -> float:
+        """Its predicted error, from at `least` so many points; infinite if it gets no trial."""
         method = self._method_of(candidate)
         if (key := method.key()) not in self._trials:
-            size = max(self._pilot.trial_size, SMALLEST_BLOCK * len(method.frame.parts))
+            size = max(self._pilot.trial_size, SMALLEST_BLOCK * len(method.frame.parts), least)
             if not self._can_pay_for_a_trial(size) or self.is_settled:
                 return math.inf
             if (trial := Trial(self._findings, method)).fails:
@@ -176,6 +190,13 @@ class Race:
         trial.tail_variance = max(trial.tail_variance, candidate.tail_variance)
         trial.unseen_tails = np.maximum(trial.unseen_tails, candidate.unseen)
         return trial.error
+
+    def enter_whole(self, candidate: Candidate) -> None:
+        """For a trial of one whole replicate; and of a second, if it may then lead."""
+        funds, size, rival = self._pilot.budget, self._pilot.final_size, self.least_error
+        with funds.drawing_on_the_reserve() as room:
+            if room >= 2 * size and self.enter(candidate, size) < _SPECTRUM_OVERSTATES * rival:
+                self._trials[self._method_of(candidate).key()].replicate()
 
     def defend(self) -> None:
         """If the leader leaves out mass, enter it mixed with the measure: a defensive mixture."""
@@ -191,8 +212,8 @@ class Race:
             self.enter(Candidate(replace(method, frame=mixture, points="sobol")))
 
     def vary(self) -> None:
-        """Try other dampings, widths and point sets on the best two frames."""
-        if self.is_settled:
+        """Try other dampings, widths and point sets on the best two frames; not on a bridge."""
+        if self.is_settled or any(trial.is_expected for trial in self.standings[:1]):
             return
         (_, leader), *rest = self._ranked_openings()
         rest.sort(key=lambda other: other[0] / _FOR_THE_OTHER_KIND ** other[1].differs_from(leader))
@@ -223,6 +244,7 @@ class Race:
         if not ranked or cut_short or ranked[0].error == math.inf:
             return None
         may_widen = self.plain.may_widen and pilot.uses("wider-lattices")
+        may_widen = may_widen and not ranked[0].is_replicated
         finalists = self._finalists(ranked)[: pilot.budget.left // (_FINAL_COST * size)]
         if may_widen and may_be_widened(self._findings, ranked[0]):
             finalists = finalists[:_FINALISTS_BEFORE_WIDENING]
@@ -237,7 +259,9 @@ class Race:
                 extended.append(trial)
         winner = min(extended, key=lambda trial: trial.error)
         return self._unless_by_luck(
-            widest_worthwhile(self._findings, winner) if may_widen else winner
+            widest_worthwhile(self._findings, winner)
+            if may_widen and not winner.is_replicated
+            else winner
         )
 
     def _lend_the_tails(self) -> None:
@@ -253,7 +277,11 @@ class Race:
         """The best of many short trials has to be far ahead of the plain one: winner's curse."""
         plain = self.first or leader
         # An indicator's trials understate a lead.
-        if len(self._trials) < _MANY_TRIALS or self._findings.survey.is_an_indicator:
+        if (
+            len(self._trials) < _MANY_TRIALS
+            or self._findings.survey.is_an_indicator
+            or leader.is_expected
+        ):
             return leader
         lead = _CLEAR_LEAD ** math.sqrt(_SHORT_TRIAL / leader.size)
         is_luck = plain.has_seen_its_variance and plain.error < lead * leader.error
@@ -282,16 +310,17 @@ class Race:
         """Whether no further trial could pay."""
         if len(self._trials) < 2:
             return False
-        goal, best = self._pilot.brief.goal, min(trial.error for trial in self._trials.values())
+        goal, best = self._pilot.brief.goal, self.least_error
         price = prices.TRIAL + self._pilot.trial_size * goal.each if goal else 0.0
         return best < SETTLED or not self.is_worth(_TRIALS_TO_FIND_BETTER * price)
 
     def is_worth(self, price: float) -> bool:
-        """Whether the best method so far would take so many seconds to reach any goal."""
+        """Whether the best method so far is so far from any goal that this price may pay."""
         pilot, goal = self._pilot, self._pilot.brief.goal
-        if not (price and goal and goal.worth < math.inf and self._trials):
+        if not (price and goal and self._trials):
             return True
-        survey, best = self._findings.survey, min(trial.error for trial in self._trials.values())
+        survey, best = self._findings.survey, self.least_error
         errors = (offer.error for offer in self._offers)
         excess = _HALF_WIDTH * min([best, *errors]) / survey.allowed_error(goal.rtol, goal.atol)
-        return not pilot.final_size * excess * goal.each < price
+        needed = pilot.final_size * excess
+        return not (needed * goal.each < _PAYS * price and needed < pilot.brief.horizon / 2)

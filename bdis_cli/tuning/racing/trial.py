@@ -33,6 +33,9 @@ _UNSEEN = 3.0  # a term above this times the trial's largest counts as one that 
 # margin below, and a larger one means that the point is drawn too seldom for one to turn up.
 _FATAL_WEIGHTS = math.log(NEGLIGIBLE_WEIGHT) - 5, -2.0
 _HANDICAP = 1.25  # for each departure from the plain method, in a trial of _FULL_TRIAL points
+_TWO_REPLICATES = 1.5  # on their variance, which is usually too small
+_LEAST_OF_A_SPECTRUM = 1e-6
+_HEAD_START = 0.85  # of a bridge, whose lead grows with the points
 _FULL_TRIAL = 1024
 _FOR_A_ROTATION = 1.2  # more, since a kink that is turned off the axes converges more slowly later
 _FOR_TURNING_A_STEP = 2.0  # more again: along an axis a net resolves a step almost exactly
@@ -59,6 +62,8 @@ def has_collapsed(findings: Findings, terms: Floats) -> bool:
 
 
 class Trial:
+    is_replicated = is_expected = False
+
     def __init__(self, findings: Findings, method: Method) -> None:
         pilot = findings.pilot
         self.method, self._pilot, self._findings = method, pilot, findings
@@ -89,7 +94,9 @@ class Trial:
     @property
     def error(self) -> float:
         """Of one replicate at equal cost, over the integrand's mean size."""
-        if self._error[0] != (known := (self.size, self.tail_variance, self.fails)):
+        if self._error[0] != (
+            known := (self.size, self.tail_variance, self.fails, self.is_expected)
+        ):
             self._error = known, self.error_given(self._seen)
         return self._error[1]
 
@@ -146,6 +153,16 @@ class Trial:
         self._missed, self._bias = self._missed_variance_and_mass()
         self._has_collapsed = has_collapsed(self._findings, self.terms)
 
+    def replicate(self) -> None:
+        """Judge it by its difference from a second replicate, as far as its spectrum allows."""
+        values, failed_weight = self._pilot.terms(self.rule, 0, self.size, replicate=1)
+        terms, residuals = self._findings.survey.normalised(values), self._pilot.estimand.residuals
+        first, second = np.hsplit(residuals(np.hstack([self.terms, terms])), 2)
+        variance = np.mean(np.square((first - second).mean(axis=1))) / 2
+        self._seen = max(_TWO_REPLICATES * float(variance), self._seen * _LEAST_OF_A_SPECTRUM)
+        self.fails |= failed_weight >= NEGLIGIBLE_WEIGHT
+        self.is_replicated, self._error = True, (None, math.inf)
+
     def _seen_variance(self) -> float:
         terms, n = self._pilot.estimand.residuals(self.terms), self._pilot.final_size
         nets = len(self.method.frame.parts)
@@ -187,6 +204,8 @@ class Trial:
 
     def _handicap(self) -> float:
         """A departure from the plain method must win by more than the noise of the trial."""
+        if self.is_expected:
+            return _HEAD_START
         method, faces = self.method, self._findings.faces
         departures = (method.frame.moves or method.radial) + self.spectrum.starts_slowly
         if faces and method.transport.uses_quantile:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats
+from ...limits import MAX_FITTED_OUTPUTS
 from ...problem.measures.brownian import brownian_factor
 from ...problem.measures.gaussian import with_fixed_signs
 from ...sampling.frames import Frame
@@ -23,6 +24,8 @@ _FEWEST_STEPS, _MOST_PATHS = 4, 16
 _SAMPLES_PER_DIRECTION = 8  # for a direction of the active subspace to count as known
 _ALWAYS_TRIED = 2  # of those directions
 _MORE_COMPACT = 0.8  # than the coordinates, for paths to be believed
+_REGRESSED, _CHANCE, _CONVINCING = 4, 4.0, 30.0  # components of a path; and chi-squares
+_LONG = 16  # steps, from which a bridge is expected to beat the increments
 _ALONE = 0.99  # the leverage of a sample that no other resembles
 
 # From the number of steps and of columns: the increments that each of the first normals makes.
@@ -46,9 +49,9 @@ class Layout(NamedTuple):
     steps: int
     is_interleaved: bool  # or else each path is a block
 
-    def axes(self, construction: Construction) -> Floats:
+    def axes(self, construction: Construction, most: int = MOST_AXES) -> Floats:
         """(s, k): every path's first normal, then every path's second, and so on."""
-        axes = np.kron(construction(self.steps, min(self.steps, MOST_AXES)), np.eye(self.paths))
+        axes = np.kron(construction(self.steps, min(self.steps, most)), np.eye(self.paths))
         in_blocks = axes.reshape(self.steps, self.paths, -1).swapaxes(0, 1).reshape(axes.shape)
         return np.asarray(axes if self.is_interleaved else in_blocks, float)
 
@@ -68,10 +71,27 @@ def find_layout(changes: Floats) -> Layout | None:
     return best
 
 
-def path_axes(changes: Floats, active: Floats | None) -> list[Floats]:
-    """The `active` directions that are known, then each construction's. Empty if none is needed."""
-    if active is None or _is_complete(changes, active) or (layout := find_layout(changes)) is None:
-        return []
+def layout_by_regression(z: Floats, values: Floats) -> Layout | None:
+    """The one whose first components explain most of (outputs, n) values at plain points z.
+
+    This needs no gradients, which many inputs make dear and a jump makes useless.
+    """
+    centred = values - values.mean(axis=1, keepdims=True)
+    scores = z @ centred.T / (np.linalg.norm(centred, axis=1) + math.ulp(0))  # normal, by chance
+
+    def evidence(own: Floats, chance: float) -> float:
+        return float(np.maximum(np.square(own) - chance, 0).sum())
+
+    best, most = None, max(evidence(scores, 2 * math.log(len(z))), _CONVINCING)
+    for layout in _layouts(len(z)):
+        leading = layout.axes(principal_components, _REGRESSED)
+        if (found := evidence(leading.T @ scores, _CHANCE) - layout.paths) > most:
+            best, most = layout, found
+    return best
+
+
+def path_axes(changes: Floats, active: Floats, layout: Layout) -> list[Floats]:
+    """The `active` directions that are known, then each construction's."""
     components = layout.components(changes)
     most = min(max(changes.shape[1] // _SAMPLES_PER_DIRECTION, _ALWAYS_TRIED), active.shape[1])
     known = _known_directions(changes, components, most)
@@ -124,6 +144,17 @@ def _layouts(s: int) -> Iterator[Layout]:
 
 
 def propose_paths(findings: Findings, race: Race) -> None:
-    findings.path_axes = path_axes(findings.changes(Frame())[0], findings.axes(Frame()))
+    changes, active, survey = findings.changes(Frame())[0], findings.axes(Frame()), findings.survey
+    if active is not None and _is_complete(changes, active):
+        return
+    values = survey.normalised(survey.values)[:MAX_FITTED_OUTPUTS, survey.plain]
+    regressed = layout_by_regression(survey.z[:, survey.plain], values)
+    if active is not None and (layout := find_layout(changes)):
+        findings.path_axes = path_axes(changes, active, layout)
+    else:
+        layout = regressed
+    is_expected = bool(layout and regressed and layout.steps >= _LONG)
     for axes in findings.path_axes:
-        race.open(Frame(rotation=axes))
+        race.open(Frame(rotation=axes), is_expected=is_expected)
+    for found in dict.fromkeys(filter(None, (layout, regressed))) if is_expected else ():
+        race.open(Frame(rotation=found.axes(bridge)[:, :MOST_AXES]), is_expected=True)

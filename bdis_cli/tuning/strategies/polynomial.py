@@ -55,6 +55,7 @@ def propose_a_polynomial(findings: Findings, race: Race) -> None:
     elif winner and not race.is_settled:
         is_small = pilot.budget.is_for_a_slow_model(pilot.s)
         rival = winner.error * (_FOR_A_CHEAP_FIT if is_small else _FOR_A_DEAR_FIT)
+        rival /= pilot.slowdown_by_a_fit
         for trial in dict.fromkeys([winner, race.first]):
             if trial and WithAPolynomial.suits(trial.method):
                 # It lowers the variance that the trial saw, but not what it missed.

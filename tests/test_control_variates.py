@@ -215,5 +215,5 @@ def test_in_a_strip_each_value_has_the_control():
 
 
 def test_an_interaction_is_found_though_its_factors_have_no_part_alone():
-    result = integrate(expr="sin(x1 * x2)", lower=0, upper=2, budget=512, seed=1)
+    result = integrate(expr="sin(x1 * x2)", lower=0, upper=2, budget=512, seed=1, cost=1)
     assert close_to(result, np.euler_gamma + math.log(4) - special.sici(4)[1], 1e-7)

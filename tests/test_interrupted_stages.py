@@ -7,7 +7,7 @@ from bdis_cli import Interrupted, integrate
 from bdis_cli.tuning import prices
 
 RUN = {"s": 2, "batch": 64, "workers": 1, "polynomial": False, "seed": 1, "rtol": 4e-4}
-FIRST_STAGE = 16 * 2**7  # points, when the second pilot starts
+FIRST_STAGE = 8 * 2**7  # points, when the pilot starts
 
 
 class Model:
@@ -36,10 +36,10 @@ def test_a_new_method_takes_over_only_when_its_first_size_is_whole():
     whole = integrate(Model(), **RUN)
     in_the_pilot = interrupted(FIRST_STAGE + 300)
     [before] = in_the_pilot.results
-    assert (before.m, before.replicates) == (7, 16)
+    assert (before.m, before.replicates) == (7, 8)
     assert in_the_pilot.choices[0].method != whole.choice.method
     pilots_end = before.evaluations + whole.choice.evaluations
-    for calls in (pilots_end + 100, pilots_end + 3000):
+    for calls in (pilots_end + 50, pilots_end + 200):
         report = interrupted(calls)
         [row] = report.results
         assert row.replicate_estimates == before.replicate_estimates
@@ -49,7 +49,7 @@ def test_a_new_method_takes_over_only_when_its_first_size_is_whole():
 
 def test_the_checkpoint_still_resumes_with_the_new_method():
     whole = integrate(Model(), **RUN)
-    report = interrupted(FIRST_STAGE + whole.choice.evaluations + 1000, checkpoint="run.json")
+    report = interrupted(FIRST_STAGE + whole.choice.evaluations + 150, checkpoint="run.json")
     assert report.results[0].m == 7
     resumed = integrate(Model(), checkpoint="run.json", **RUN)
     assert (resumed.estimate, resumed.evaluations) == (whole.estimate, whole.evaluations)

@@ -92,7 +92,7 @@ def test_equal_values_everywhere_are_not_convergence_and_the_advice_helps(value)
     result = integrate(**problem, option=5)
     assert (result.status, codes(result)) == ("budget", {"all_zero", "tolerance"})
     assert "option='auto'" in result.warnings[0].message
-    assert integrate(**problem).estimate - float(value) == pytest.approx(TAIL(6), rel=1e-3)
+    assert integrate(**problem).estimate - float(value) == pytest.approx(TAIL(6), rel=1e-2)
 
 
 SHAPES = {

@@ -256,9 +256,8 @@ def test_a_statistic_costs_the_mean_no_more_than_its_share_of_the_budget():
     assert both["f.sd"].stderr < 0.01
 
 
-@pytest.mark.usefixtures("nothing_is_slow")
 def test_the_runs_for_the_means_and_for_a_quantile_both_resume_where_they_were():
-    run = {"expr": "exp(x1 / 2) + abs(x2)", "stats": "q0.9", "rtol": 2e-4, "seed": 1}
+    run = {"expr": "exp(x1 / 2) + abs(x2)", "stats": "q0.9", "budget": 2**16, "seed": 1}
     first, again = (integrate(**run, checkpoint="run.json") for _ in range(2))
     assert first["f"].m < first["f.q0.9"].m
     assert first.report.results == again.report.results

@@ -23,7 +23,6 @@ _CLOSE_MODEL = 0.3  # the run's largest residual, over the mean size of a term
 _GAP, _GAP_BELOW_A_PLATEAU = 500.0, 5.0  # between residuals, in order of size
 _LARGEST_BREAK = 1e4  # times the mean size of a term; more is growth
 _ALIKE, _LEVEL = 3.0, 1.1  # the range of a plateau; and of one that is surely no kink's
-_ENOUGH_FOR_A_CLIFF, _FEWEST_BEYOND, _ON_THE_SLOPE = 128, 4, 16  # one in so many may be lower
 _WEIGHABLE = 6  # dimensions
 _DWARFS = 20.0  # times the run's largest term
 _LEAST_DAMPING = 1e-30
@@ -60,11 +59,8 @@ def unseen_by_the_run(audit: Audit, pooled: Pooled, m: int, least: Floats) -> Fl
     looks = audit.widths, audit.widths * (audit.widths < audit.widths.max())
     for widths in () if audit.may_only_warn else looks:  # a mere bound is no cause for a warning
         largest = (heights := undamped * (widths > 0)).max(axis=1)
-        for k in np.flatnonzero(largest > usual):
-            if largest[k] < _LARGEST_BREAK * scale[k]:
-                chance, height = _beyond_a_break(widths, heights[k], usual[k], is_close[k])
-            else:
-                chance, height = _beyond_a_cliff(widths, heights[k], usual[k])
+        for k in np.flatnonzero((largest > usual) & (largest < _LARGEST_BREAK * scale)):
+            chance, height = _beyond_a_break(widths, heights[k], usual[k], is_close[k])
             measured[k] = max(measured[k], min(chance, unseen_chance) * height)
     return np.asarray(np.where(measured > _MATERIAL * np.maximum(stderr, least), measured, 0.0))
 
@@ -115,16 +111,6 @@ def _beyond_a_break(
     if not (is_a_plateau and spread < _LEVEL and len(heights) > 2):
         heights = heights / (own - 1)  # a kink's grow with the distance
     return float(_chances(widths, is_stray.sum(keepdims=True))[0]), float(heights.min())
-
-
-def _beyond_a_cliff(widths: Floats, sizes: Floats, usual: float) -> tuple[float, float]:
-    """Likewise, for residuals so large that only many auditors can tell a break from growth."""
-    beyond = sizes[sizes > _NEWS * usual]
-    if len(widths) < _ENOUGH_FOR_A_CLIFF or len(beyond) < _FEWEST_BEYOND:
-        return 0.0, 0.0
-    height = float(np.sort(beyond)[len(beyond) // _ON_THE_SLOPE])
-    chance = float(_chances(widths, np.array([len(beyond)]))[0])
-    return chance * (height > _GAP * usual), height
 
 
 def _chances(widths: Floats, counts: Floats) -> Floats:

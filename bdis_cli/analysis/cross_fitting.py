@@ -28,6 +28,7 @@ from .switches import probes, reach
 _POINTS_TIMES_FOLDS = 6144  # small fits are cheap, and gain most from more points
 _FOLDS = 4, 7  # the fewest and the most
 _QUICK_FOLDS, _MOST_SEARCHED = 6, 1024  # and points, from which terms are chosen
+_QUICK_ANYWAY, _SEARCHES = 320, ((3, 768), (2, math.inf))  # points; and how many, up to so many
 _UNNOTICED = 0.01  # of the residuals' spread over n: an error of the fit's mean
 _FEWEST_POINTS = 16
 _USUAL_VARIANCE = 1.1  # a fit's own, over that of the sample
@@ -148,7 +149,8 @@ class CrossFit:
             drawn = [self._points.draw(r, 0, size) for r in range(count)]
             t = np.stack([batch.x for batch in drawn], axis=1)
             weights = np.exp([batch.log_weight for batch in drawn])
-            fit = self._outlined if self._is_quick else self._searched
+            is_quick = self._is_quick and count * size > _QUICK_ANYWAY
+            fit = self._outlined if is_quick else self._searched
             self._fits[count, size] = [fit(t, heads[:, k], weights) for k in range(outputs)]
         return self._fits[count, size]
 
@@ -166,17 +168,18 @@ class CrossFit:
         return fitted
 
     def _outlined(self, t: Floats, values: Floats, weights: Floats) -> list[_Fold | None]:
-        """The odd replicates choose the terms for the folds of even ones, and the other way round.
+        """Several folds share their terms, which are chosen on the folds outside that set.
 
         Each fold's coefficients are still fitted on all the others.
         """
         count, size = values.shape
-        folds = min(count, _QUICK_FOLDS) // 2 * 2
+        searches = min(next(n for n, most in _SEARCHES if values.size <= most), count)
+        folds = min(count, _QUICK_FOLDS) // searches * searches
         fitted: list[_Fold | None] = [None] * folds
         places = np.arange(count).repeat(size) % folds
-        for half in (0, 1):
-            others, own = slice(1 - half, None, 2), range(half, folds, 2)
-            searched = others, slice(max(_MOST_SEARCHED * 2 // count, 1))
+        for search in range(searches):
+            others, own = np.arange(count) % searches != search, range(search, folds, searches)
+            searched = others, slice(max(_MOST_SEARCHED // int(others.sum()), 1))
             with contextlib.suppress(_NoFitError, np.linalg.LinAlgError):
                 unit, sample = _flat(t[:, *searched], values[searched], weights[searched])
                 found = fit_expansion(self._points.basis, *sample, outline, is_hurried=True)

@@ -44,7 +44,7 @@ _PAYS, _PAYS_AGAIN = 1.5, 4.0  # times a pilot's price, that the run must be pro
 _ALWAYS_BEARABLE = 0.06  # seconds
 _LEAST_WORTHWHILE = 0.25  # of a pilot's fixed price, for its evaluations
 _LAST_STAGE, _STAGES_APART, _STARTS_BELOW = DEFAULT_SIZE.m + 1, 2, 3
-_LARGEST_FIRST_STAGE = 12
+_LARGEST_FIRST_STAGE, _STAGES_APART_IF_SLOW = 12, 3
 
 
 class ToATolerance(AtASize):
@@ -173,6 +173,7 @@ class FromASmallStart(ToATolerance):
         super().__init__(start, job)
         [problem], self._top = job.problems, start.size
         self._each, self._stage = job.seconds_of_an_evaluation(problem), FIRST_LOOK
+        self._is_slow = self._each > prices.SLOW_SECONDS
         self._stages = range(LEAST_M_TO_JUDGE, self._top.m + 1 + (self._top.m == DEFAULT_SIZE.m))
         self._look, self._is_blind = self._first_look(), False
         self.size = self._look or self._top._replace(m=self._least_stage)
@@ -180,7 +181,7 @@ class FromASmallStart(ToATolerance):
 
     def _first_look(self) -> Size | None:
         """None if plain points are no use, or if they would take too much of the budget."""
-        [problem], is_slow = self._job.problems, self._each > prices.SLOW_SECONDS
+        [problem], is_slow = self._job.problems, self._is_slow
         integrand = problem.probed.integrand
         may_be_rare = integrand.is_an_event or integrand.estimand.takes_logs
         if problem.measure.is_flat or (is_slow and may_be_rare):
@@ -207,6 +208,8 @@ class FromASmallStart(ToATolerance):
     def _next_stage(self) -> int:
         """The least that a further pilot may have."""
         is_first = self._stage == FIRST_LOOK
+        if self._is_slow and not (is_first and self._is_in_doubt):
+            return min(max(self._stage, LEAST_M_TO_JUDGE) + _STAGES_APART_IF_SLOW, _LAST_STAGE)
         return self._least_stage if is_first else min(self._stage + _STAGES_APART, _LAST_STAGE)
 
     def _price(self, stage: int) -> float:
@@ -219,6 +222,7 @@ class FromASmallStart(ToATolerance):
             if stage == FIRST_LOOK:
                 self.size = self._look or _FIRST_LOOK._replace(m=LEAST_M_TO_JUDGE)
                 track.take_a_first_look(self.size, self.size.points * self._each)
+                self.size = self.size._replace(m=max(self.size.m, track.least_m(self.size)))
             else:
                 if track.has_a_method:
                     self._catch_up(track)
@@ -232,11 +236,12 @@ class FromASmallStart(ToATolerance):
         track.audit(least=min(self.size.points // _POINTS_PER_AUDITOR, _AUDITORS))
 
     def _wants_a_pilot(self, track: Track, found: Assessment) -> bool:
-        """If wider points met terms that only a larger pilot could weigh."""
-        is_blind = self._stage < DEFAULT_SIZE.m and self._tolerance.unmet(
-            found.estimate(found.m), found.unweighed()
+        """If wider points met terms that only a pilot could weigh; a whole one, if f is cheap."""
+        enough = FIRST_LOOK + 1 if self._is_slow else min(self._top.m, DEFAULT_SIZE.m)
+        now = found.estimate(found.m)
+        self._is_blind = self._stage < enough and bool(
+            self._tolerance.unmet(now, found.unweighed())
         )
-        self._is_blind = bool(is_blind and self._stage_that_pays(track, math.inf, math.inf))
         return self._is_blind
 
     def _advance(self, track: Track) -> bool:
@@ -244,7 +249,7 @@ class FromASmallStart(ToATolerance):
         needed, self._is_blind = math.inf if self._is_blind else self._projected(rate), False
         # A projection may be wrong, so a dear pilot waits until the run has taken as long.
         bearable = (track.overhead + self.size.points) * self._each
-        if self._each < prices.SLOW_SECONDS and (self._stage == FIRST_LOOK or self._is_in_doubt):
+        if not self._is_slow and (self._stage == FIRST_LOOK or self._is_in_doubt):
             bearable = max(bearable, _ALWAYS_BEARABLE, self._price(self._next_stage))
         if stage := self._stage_that_pays(track, needed, bearable):
             self._tune(track, stage)
@@ -321,7 +326,7 @@ def stop_of(job: Job, starts_small: bool = True) -> tuple[AtASize, list[Notice]]
     [option], settings = job.options, job.settings
     if not has_tolerance(settings):
         return first_size(job)
-    is_free = option.is_open and not requested_span(settings)[0]
+    is_free = option.is_auto and not requested_span(settings)[0]
     if starts_small and is_free:
         start, notices = first_size(job, SHARE_OF_A_FIRST_LOOK)
         if start.size.m > LEAST_M_TO_JUDGE + 1:

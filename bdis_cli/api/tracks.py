@@ -70,6 +70,7 @@ class Track(loop.Growing):
         self._counts_audits = False  # its last, in the rows; those that a release gave did not
         self._stage = 0  # of a run that tunes again as it grows: the m that its method was for
         self._attempts: dict[str, _Attempt] = {}  # by the series' name
+        self._rules: dict[str, Rule] = {}
         self.wanted: list[Series] = []
         self._finished: str | None = None  # the last series that reached its size
         self._is_cut_short = False
@@ -281,14 +282,14 @@ class Track(loop.Growing):
 
     def _series(self, replicates: int, m: int) -> Series:
         option, name = self.option, self._name(self._stage) + f"/m={m}" * self.option.depends_on_n
-        if name in self._attempts:
-            return Series(name, self._attempts[name].series.rule, replicates, m)
-        if self._choice:
-            # Built from its settings, so that a saved spec or a checkpoint gives the same bits.
-            keys = dict(self._choice.method) | {"growth": option.settings.growth}
-            keys |= dict.fromkeys(option.transport.own_keys if option.depends_on_n else ())
-            option = option_from(keys, option.label)
-        return Series(name, self._problem.rule(option, 1 << m, self._state.seed), replicates, m)
+        if name not in self._rules:
+            if self._choice:
+                # Built from its settings, so that a saved spec or a checkpoint gives the same bits.
+                keys = dict(self._choice.method) | {"growth": option.settings.growth}
+                keys |= dict.fromkeys(option.transport.own_keys if option.depends_on_n else ())
+                option = option_from(keys, option.label)
+            self._rules[name] = self._problem.rule(option, 1 << m, self._state.seed)
+        return Series(name, self._rules[name], replicates, m)
 
     def _cost_beside(self, kept: Sequence[Series]) -> int:
         others = self._attempts.keys() - {series.name for series in kept}

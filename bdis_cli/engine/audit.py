@@ -29,6 +29,7 @@ from ..sampling.sampler import Batch, Sampler
 from ..sampling.transports.damping import Damping
 from ..schemes.base import Terms, Unit
 from ..schemes.method import Method, Rule
+from ..schemes.plain import PLAIN
 from .executors.base import Dispatcher, Task
 
 _POINTS_PER_AUDITOR, _FEWEST, _MOST = 16, 8, 1024  # chosen
@@ -111,6 +112,8 @@ def audit(pool: Dispatcher, rule: Rule, evaluations: int, may_repeat: bool) -> A
             rounds = [_look(pool, rule, kinds, count, 0, may_repeat)]
             if follows and (leads := _leads(rounds[0], frame)).size:
                 rounds.append(_look(pool, rule, kinds_towards(frame, leads), count, 1, may_repeat))
+            elif follows and rule.method.scheme is not PLAIN:  # its residuals may yet stand out
+                rounds.append(_look(pool, rule, kinds, count, 1, may_repeat))
     except IntegrandError:  # the run itself never goes there
         return None
     z, log_rule, log_damping, logs, signs, widths = (

@@ -11,7 +11,7 @@ from . import budget
 from .pilot import Pilot
 from .survey import Survey
 
-_MOST_POINTS = 256
+_MOST_POINTS, _MOST_PER_INPUT = 256, 32
 _MOST_OUTPUTS = 16
 _LARGEST_CHANGE = 0.1  # of log |f| in one step
 _CAP, _CAPPED_QUANTILE = 2.0, 0.8  # fitted: no gradient counts for more than twice that quantile
@@ -33,7 +33,7 @@ class Gradients(NamedTuple):
 def measure_gradients(pilot: Pilot, survey: Survey, local: Frame) -> Gradients | None:
     """`local` sets the size of the steps. None if the budget cannot pay for a single gradient."""
     s, share = pilot.s, budget.GRADIENTS_BESIDE_MODES if local.moves else budget.GRADIENTS
-    chosen = survey.typical(min(pilot.share(share) // (s + 1), _MOST_POINTS))
+    chosen = survey.typical(min(pilot.share(share) // (s + 1), _MOST_POINTS, _MOST_PER_INPUT * s))
     if not len(chosen):
         return None
     z = survey.z[:, chosen]

@@ -194,9 +194,8 @@ class Race:
     def enter_whole(self, candidate: Candidate) -> None:
         """For a trial of one whole replicate; and of a second, if it may then lead."""
         funds, size, rival = self._pilot.budget, self._pilot.final_size, self.least_error
-        with funds.drawing_on_the_reserve() as room:
-            if room >= 2 * size and self.enter(candidate, size) < _SPECTRUM_OVERSTATES * rival:
-                self._trials[self._method_of(candidate).key()].replicate()
+        if funds.left >= 2 * size and self.enter(candidate, size) < _SPECTRUM_OVERSTATES * rival:
+            self._trials[self._method_of(candidate).key()].replicate()
 
     def defend(self) -> None:
         """If the leader leaves out mass, enter it mixed with the measure: a defensive mixture."""

@@ -29,6 +29,7 @@ _LOOSE_FIT = 0.5  # and above which a large run gains too little
 _WIDE = np.array([-4.8, -2.0, -1.0, -0.3, 0.3, 1.0, 2.0, 4.8])  # each coordinate takes them in turn
 _TAME = 25.0  # interquartile ranges of f, from its median, at those points
 _FIRST_FIT, _POINTS_PER_COORDINATE, _LARGEST_FIT = 256, 3, 1024
+_BEST_POWER_TIMES_S = 8.0
 _USUAL_POWER, _BEST_POWER = 0.5, 0.8  # of the points, by which the residuals' spread falls
 
 
@@ -56,11 +57,13 @@ def propose_a_polynomial(findings: Findings, race: Race) -> None:
         is_small = pilot.budget.is_for_a_slow_model(pilot.s)
         rival = winner.error * (_FOR_A_CHEAP_FIT if is_small else _FOR_A_DEAR_FIT)
         rival /= pilot.slowdown_by_a_fit
-        for trial in dict.fromkeys([winner, race.first]):
+        for trial in dict.fromkeys([winner, race.first][winner.is_replicated :]):
             if trial and WithAPolynomial.suits(trial.method):
                 # It lowers the variance that the trial saw, but not what it missed.
                 is_worth_a_fit = trial.error_given(0.0) < rival
-                seen = _error_of_a_fit(findings, trial, rival) if is_worth_a_fit else math.inf
+                seen = math.inf
+                if is_worth_a_fit:
+                    seen = _error_of_a_fit(findings, trial, rival, winner.is_replicated)
                 if (error := trial.error_given(seen**2)) < rival:
                     race.end(with_a_polynomial(pilot, trial.chosen()))
                 rival = min(rival, error, winner.error)
@@ -102,31 +105,44 @@ def _is_smooth(pilot: Pilot, survey: Survey, plain: Method) -> bool:
     return not survey.failures.size and bool(is_tame.all())
 
 
-def _error_of_a_fit(findings: Findings, trial: Trial, rival: float) -> float:
+def _error_of_a_fit(findings: Findings, trial: Trial, rival: float, is_keen: bool) -> float:
     """Of one replicate, as the trial would state it.
 
-    Larger fits are made only while they may come out below `rival`.
+    Larger fits are made only while they may come out below `rival`. Against a winner whose error
+    was measured, and not overstated by a spectrum, it `is_keen`: it makes the most of the survey.
     """
-    pilot, terms, unframed = findings.pilot, trial.terms, Unframed(trial.rule)
-    terms = _whole(pilot, findings.survey, terms) if trial.method.is_unweighted else terms
+    pilot, survey, unframed = findings.pilot, findings.survey, Unframed(trial.rule)
+    terms, count = trial.terms, trial.size
+    if is_surveyed := is_keen and trial.method.is_unweighted and survey.plain.stop > count:
+        terms, count = survey.normalised(survey.values), survey.plain.stop
+    terms = _whole(pilot, survey, terms) if trial.method.is_unweighted else terms
     first = max(_FIRST_FIT, power_of_two_below(2 * _POINTS_PER_COORDINATE * pilot.s))
-    most = min(power_of_two_below(terms.shape[1]), max(first, _LARGEST_FIT))
-    size = min(first, most)
+    most = min(power_of_two_below(count), max(first, _LARGEST_FIT))
+    size, trained = min(first, most), _USUAL_REPLICATES * min(pilot.final_size, HEAD)
     fit = functools.partial(fit_expansion, unframed.basis, is_hurried=_is_hurried(pilot))
-    trained = _USUAL_REPLICATES * min(pilot.final_size, HEAD)
+    # In a few dimensions, the misfit of a smooth f falls faster than any power.
+    best_power, before = max(_BEST_POWER, is_keen * _BEST_POWER_TIMES_S / pilot.s), None
     while True:
-        t, log_weight, _ = unframed.draw(0, 0, size)
-        fits = [fit(t, row[:size], np.exp(log_weight)) for row in terms]
+        if is_surveyed:
+            t, weights = unframed.basis.variables(survey.z[:, :size]), np.ones(size)
+        else:
+            t, log_weight, _ = unframed.draw(0, 0, size)
+            weights = np.exp(log_weight)
+        fits = [fit(t, row[:size], weights) for row in terms]
         variances = [
             one.fit.error / pilot.final_size + _USUAL_REPLICATES * np.square(one.at_stake())
             for one in fits
         ]
         error = float(np.sqrt(np.mean(variances)))
-        if size == most or not error * (size / trained) ** _BEST_POWER < rival:
+        if size == most or not error * (size / trained) ** best_power < rival:
             left = np.mean([one.fit.error for one in fits]) / terms[:, :size].var(axis=1).mean()
-            is_idle = pilot.final_size > HEAD and left > _LOOSE_FIT**2
-            return math.inf if is_idle else float(error * (size / trained) ** _USUAL_POWER)
-        size = min(4 * size, most)
+            if pilot.final_size > HEAD and left > _LOOSE_FIT**2:
+                return math.inf
+            seen = (
+                np.log(before[1] / error) / math.log(size / before[0]) if before and is_keen else 0
+            )
+            return float(error * (size / trained) ** np.fmax(min(seen, best_power), _USUAL_POWER))
+        before, size = (size, error), min(4 * size, most)
 
 
 def with_a_polynomial(pilot: Pilot, method: Method) -> Method:

@@ -3,20 +3,25 @@
 import functools
 
 import numpy as np
+from scipy import stats
+from scipy.special import ndtri
+from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
 
 from bdis_cli.arrays import Floats, block_size, power_of_two_below
 from bdis_cli.config.measures.brownian import BrownianRecipe
+from bdis_cli.config.measures.laws import read_laws
 from bdis_cli.config.measures.normal import NormalRecipe
 from bdis_cli.engine.executors.base import keep_freed_memory
 from bdis_cli.engine.units import sum_unit
 from bdis_cli.problem.estimands.mean import Mean
 from bdis_cli.problem.integrand import Integrand
-from bdis_cli.problem.measures import Gaussian, Measure
+from bdis_cli.problem.measures import Gaussian, Marginals, Measure
 from bdis_cli.sampling.frames import Frame, Mixture, Proposal
 from bdis_cli.sampling.frames.conditional import ConditionalNormal
 from bdis_cli.sampling.frames.spline import KNOTS, Spline
 from bdis_cli.sampling.frames.triangular import Step, Triangular
+from bdis_cli.sampling.transports.damping import Damping
 from bdis_cli.schemes.base import Unit
 from bdis_cli.schemes.method import Method, Rule
 
@@ -28,6 +33,7 @@ _COORDINATES = 3 * 2**20  # in one timing, at most
 _ROUNDS = 10
 _SCIPY_BLOCKS = (2**8, 2**11)  # the better of them counts
 _NODES = 9
+_LAWS = {"normal": stats.norm(), "uniform": stats.uniform(1, 2), "lognormal": stats.lognorm(0.5)}
 
 
 def _funnel(s: int, rng: np.random.Generator) -> Triangular:
@@ -97,8 +103,10 @@ def _first(x: Floats) -> Floats:
     return x[:, 0]
 
 
-def _ours(s: int, n: int, frame: Proposal, measure: Measure) -> Work:
-    sampler = Rule(s, measure, Method(option_2(s), frame=frame), seed=1)
+def _ours(
+    s: int, n: int, frame: Proposal, measure: Measure, damping: Damping | None = None
+) -> Work:
+    sampler = Rule(s, measure, Method(damping or option_2(s), frame=frame), seed=1)
     integrand = Integrand(_first, "rows", 1, False, Mean(), block_size(s), True, np.zeros(1))
     return functools.partial(sum_unit, integrand, sampler, Unit(0, 0, n))
 
@@ -117,9 +125,35 @@ def _nanoseconds(s: int) -> dict[str, float]:
     return {name: seconds / (n * s) * 1e9 for name, seconds in times.items()}
 
 
+def _of_a_law(name: str, s: int) -> list[object]:
+    """Beside SciPy's quickest way through that law's quantile."""
+    law, n = _LAWS[name], power_of_two_below(_COORDINATES / s)
+    measure: Measure = Gaussian()
+    if name != "normal":
+        measure = Marginals(((read_laws({"distribution": law})[0].marginal, s),))
+    quantile = (lambda u: ndtri(u, out=u)) if name == "normal" else law.ppf
+    sobol = qmc.Sobol(s, rng=1)
+    work: dict[str, Work] = {
+        str(block): lambda block=block: [  # type: ignore[misc]
+            quantile(sobol.random(block))[:, 0].sum() for _ in range(n // block)
+        ]
+        for block in _SCIPY_BLOCKS
+    }
+    work["damped"] = _ours(s, n, Frame(), measure)
+    work["plain"] = _ours(s, n, Frame(), measure, Damping(np.zeros(s)))
+    times = best_times(work, _ROUNDS)
+    ours = times.pop("plain"), times.pop("damped")
+    peer = min(times.values())
+    return [name, s, *(f"{t / (n * s) * 1e9:.1f} ({peer / t:.1f}x)" for t in ours)]
+
+
 def main() -> None:
     keep_freed_memory()
     with threadpool_limits(1):
+        laws = [*(_of_a_law(name, 8) for name in _LAWS), _of_a_law("normal", 30)]
+        table(
+            "ns per coordinate (speed-up over SciPy)", ["law", "s", "inversion", "option 2"], laws
+        )
         columns = [_nanoseconds(s) for s in DIMENSIONS]
     rows = [
         [

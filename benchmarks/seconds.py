@@ -5,12 +5,13 @@ import math
 import statistics
 import time
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special, stats
 
 import bdis_cli
+from bdis_cli.arrays import Floats
 
 from . import everyday
 from .everyday import Problem
@@ -19,9 +20,11 @@ from .tools import GAIN_CAP, fresh_seeds, geometric_mean, in_parallel, one_core_
 TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5)
 _NETS, _FIRST_POINTS, _BLOCK = 8, 128, 2**16  # SciPy is quickest on so many numbers at a time
 _T = float(stats.t.ppf(0.975, _NETS - 1))
-_LONGEST = 3.0  # seconds for the loop; if it needs more, it is credited with the time so far
+_LONGEST = 10.0  # seconds for the loop; if it needs more, it is credited with the time so far
 _MOST_NUMBERS = 2**28  # evaluations times s, for bdis
-_SEEDS, _SEEDS_FOR_TRUST = 3, 100
+_SEEDS, _SEEDS_FOR_TRUST = 5, 100
+_REPEATED = 0.5  # seconds: a run that takes longer is run for one seed
+_BUDGETS = (2**8, 2**10, 2**12, 2**14, None)
 _SLACK = 0.004  # seconds
 
 
@@ -32,7 +35,9 @@ class Run(NamedTuple):
     is_within: bool
 
 
-def by_scipy(problem: Problem, seed: int, tolerances: tuple[float, ...]) -> Iterator[Run]:
+def by_scipy(
+    problem: Problem, seed: int, tolerances: tuple[float, ...], longest: float = _LONGEST
+) -> Iterator[Run]:
     """One run passes through each of the falling tolerances."""
     started, block = time.perf_counter(), 1 << (_BLOCK // problem.s).bit_length() - 1
     rng = np.random.default_rng(seed)
@@ -40,7 +45,7 @@ def by_scipy(problem: Problem, seed: int, tolerances: tuple[float, ...]) -> Iter
     sums, n, width = np.zeros(_NETS), 0, math.inf
     for rtol in tolerances:
         while not n or (
-            width > rtol * abs(sums.mean()) and time.perf_counter() < started + _LONGEST
+            width > rtol * abs(sums.mean()) and time.perf_counter() < started + longest
         ):
             more = n or _FIRST_POINTS
             for k, net in enumerate(nets):
@@ -55,8 +60,8 @@ def by_scipy(problem: Problem, seed: int, tolerances: tuple[float, ...]) -> Iter
         yield Run(time.perf_counter() - started, _NETS * n, has_converged, is_within)
 
 
-def by_bdis(problem: Problem, seed: int, rtol: float) -> Run:
-    budget, started = min(_MOST_NUMBERS // problem.s, 2**25), time.perf_counter()
+def by_bdis(problem: Problem, seed: int, rtol: float, most: int = 2**25) -> Run:
+    budget, started = min(_MOST_NUMBERS // problem.s, most), time.perf_counter()
     result = bdis_cli.integrate(
         problem.f, **problem.settings, rtol=rtol, budget=budget, seed=seed, workers=1
     )
@@ -81,12 +86,17 @@ def times() -> None:
     for name, problem in everyday.problems().items():
         by_bdis(problem, 0, TOLERANCES[1])  # imports
         seeds, cells = fresh_seeds(_SEEDS), []
-        loops = zip(*(by_scipy(problem, seed, TOLERANCES) for seed in seeds), strict=True)
-        for rtol, theirs in zip(TOLERANCES, [*loops], strict=True):
-            ours = [by_bdis(problem, seed, rtol) for seed in seeds]
+        firsts = [*by_scipy(problem, seeds[0], TOLERANCES)]
+        for rtol, first in zip(TOLERANCES, firsts, strict=True):
+            others = seeds[1:] if first.seconds < _REPEATED else ()
+            theirs = [first, *(next(by_scipy(problem, seed, (rtol,))) for seed in others)]
+            ours = [by_bdis(problem, seeds[0], rtol)]
+            ours += [
+                by_bdis(problem, seed, rtol) for seed in seeds[1:] if ours[0].seconds < _REPEATED
+            ]
             every.setdefault("bdis", []).extend(ours)
             every.setdefault("SciPy", []).extend(theirs)
-            own, peer = _median(ours), _median([*theirs])
+            own, peer = _median(ours), _median(theirs)
             if not (own.has_converged or peer.has_converged):
                 cells.append("neither")
                 continue
@@ -104,6 +114,29 @@ def times() -> None:
     print(*(f"Within the tolerance, {tool}: {_within(runs)}." for tool, runs in every.items()))
 
 
+def _own_seconds(problem: Problem, budget: int | None, seed: int) -> float:
+    in_f = []
+
+    def timed(x: Floats) -> Any:
+        started, values = time.perf_counter(), problem.f(x)
+        in_f.append(time.perf_counter() - started)
+        return values
+
+    started = time.perf_counter()
+    bdis_cli.integrate(timed, **problem.settings, budget=budget, seed=seed, workers=1)
+    return time.perf_counter() - started - sum(in_f)
+
+
+def own_times() -> None:
+    rows, small = [], [one for one in everyday.problems().values() if one.s <= 20]
+    for budget in _BUDGETS:
+        times = [min(_own_seconds(one, budget, seed) for seed in [1000] * 2) for one in small]
+        figures = (f"{1e3 * x:.0f}" for x in (min(times), statistics.median(times), max(times)))
+        rows.append([f"{budget:,}" if budget else "the default run", *figures])
+    title = f"Milliseconds beside f, on the {len(small)} problems of up to 20 inputs"
+    table(title, ["budget", "least", "median", "most"], rows)
+
+
 def _both(case: tuple[str, int]) -> tuple[Run, Run]:
     kind, seed = case
     rng = np.random.default_rng(seed)
@@ -112,7 +145,7 @@ def _both(case: tuple[str, int]) -> tuple[Run, Run]:
     else:
         problem = [*(listed := everyday.problems()).values()][seed % len(listed)]
     rtol = 10 ** rng.uniform(-3, -2)
-    return by_bdis(problem, seed, rtol), next(by_scipy(problem, seed, (rtol,)))
+    return by_bdis(problem, seed, rtol, 2**20), next(by_scipy(problem, seed, (rtol,), 0.2))
 
 
 def trust() -> None:
@@ -128,4 +161,5 @@ def trust() -> None:
 if __name__ == "__main__":
     one_core_each()
     times()
+    own_times()
     trust()

@@ -217,3 +217,11 @@ def test_in_a_strip_each_value_has_the_control():
 def test_an_interaction_is_found_though_its_factors_have_no_part_alone():
     result = integrate(expr="sin(x1 * x2)", lower=0, upper=2, budget=512, seed=1, cost=1)
     assert close_to(result, np.euler_gamma + math.log(4) - special.sici(4)[1], 1e-7)
+
+
+def test_a_quick_polynomial_is_unbiased_and_takes_most_of_the_error_off():
+    run = {"expr": "exp(sum(x / j))", "s": 3, "lower": 0, "upper": 1, "option": 5, "m": 6}
+    truth = math.prod(j * math.expm1(1 / j) for j in (1, 2, 3))
+    plain = integrate(**run, seed=0)
+    for seed in range(3):
+        assert close_to(integrate(**run, seed=seed, polynomial="quick"), truth, plain.stderr / 1e4)

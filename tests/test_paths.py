@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from bdis_cli import integrate
 from bdis_cli.tuning.strategies import paths
 
 
@@ -40,3 +41,20 @@ def test_no_path_is_found_where_there_is_none():
     gradients = np.random.default_rng(0).standard_normal((48, 8))
     assert paths.find_layout(gradients) is None
     assert paths.find_layout(gradients / np.arange(1, 49)[:, None]) is None
+
+
+@pytest.mark.parametrize("layout", [paths.Layout(1, 200, False), paths.Layout(2, 100, True)])
+def test_a_regression_finds_the_paths_behind_a_step(layout):
+    z = np.random.default_rng(1).normal(size=(200, 1024))
+    values = 1.0 * (np.cumsum(z[:: layout.paths], axis=0).max(axis=0, keepdims=True) > 8)
+    assert paths.layout_by_regression(z, values) == layout
+    assert paths.layout_by_regression(z, z[:1] + z[1:2] / 2) is None
+
+
+def test_a_barrier_on_many_increments_gets_the_error_of_a_bridge():
+    def touches(x):
+        return np.cumsum(x, axis=1).max(axis=1) > 12
+
+    auto = integrate(touches, s=256, budget=2**15, seed=1)
+    assert "rotation onto 32" in auto.choice.summary
+    assert auto.stderr < 0.7 * math.sqrt(auto.estimate * (1 - auto.estimate) / 2**15)

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from conftest import ROOT, bdis, close_to
-from scipy import stats
+from scipy import special, stats
 
 from bdis_cli import integrate
 from bdis_cli.tuning.auto import NAMES
@@ -111,3 +111,18 @@ def test_an_unknown_strategy_is_named():
 
 def test_the_manual_names_every_strategy():
     assert set(NAMES) <= set(re.findall(r"`([a-z-]+)`", (ROOT / "docs" / "method.md").read_text()))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_two_smooth_bumps_get_a_periodic_lattice(seed):
+    centres = np.array([[0.3, 0.3], [0.7, 0.6]])
+    truth = (
+        (special.erf(9 * centres) + special.erf(9 - 9 * centres)).prod(axis=1).sum() * np.pi / 324
+    )
+
+    def bumps(x):
+        return np.exp(-81 * np.square(x[:, None] - centres).sum(axis=2)).sum(axis=1)
+
+    run = {"s": 2, "lower": 0, "upper": 1, "budget": 2**14, "seed": seed, "polynomial": False}
+    others = integrate(bumps, **run, without="periodic")
+    assert close_to(integrate(bumps, **run), truth, others.stderr / 3)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bdis_cli.kernels import calls, loader, twins
+from bdis_cli.kernels import calls, loader, product_calls, twins
 from bdis_cli.kernels.abi import BITS, COLUMNS
 
 
@@ -37,3 +37,23 @@ def test_a_tally_of_many_strips_has_the_sums_and_largest_terms_of_its_twin():
     arguments = logs, factors + (factors != 0) * 3, np.array([0.5, 0.0, 0.0])
     for twin, kernel in zip(twins.tally(*arguments), calls.tally(*arguments), strict=True):
         np.testing.assert_allclose(kernel, twin, rtol=1e-14, strict=True)
+
+
+@pytest.mark.parametrize("level", [0.0, -800.0, -np.inf])
+def test_terms_of_one_size_are_tallied_as_any_others(level):
+    factors = np.random.default_rng(1).normal(size=(2, 4096)) * (np.arange(4096) % 3 > 0)
+    arguments = np.full(factors.shape, level), factors, np.array([0.0, 0.5])
+    for twin, kernel in zip(twins.tally(*arguments), calls.tally(*arguments), strict=True):
+        assert kernel == pytest.approx(twin, rel=1e-13)
+
+
+def test_the_products_of_a_tables_rows_are_those_of_their_twin():
+    rng = np.random.default_rng(1)
+    table, start = rng.normal(size=(5, 3, 700)).swapaxes(0, 1), rng.normal(size=700)
+    factors, weights = rng.integers([3, 5], size=(40, 4, 2)), rng.normal(size=40)
+    rows = twins.products(table, factors, start)
+    assert np.array_equal(product_calls.products(table, factors, start), rows)
+    total = product_calls.sum_of_products(table, factors, weights)
+    assert total == pytest.approx(weights @ rows / start)
+    with pytest.raises(ValueError, match="not in the table"):
+        product_calls.products(table[:2], factors, start)

@@ -246,12 +246,7 @@ class FromASmallStart(ToATolerance):
 
     def _advance(self, track: Track) -> bool:
         rate = self._rate(track)
-        needed, self._is_blind = math.inf if self._is_blind else self._projected(rate), False
-        # A projection may be wrong, so a dear pilot waits until the run has taken as long.
-        bearable = (track.overhead + self.size.points) * self._each
-        if not self._is_slow and (self._stage == FIRST_LOOK or self._is_in_doubt):
-            bearable = max(bearable, _ALWAYS_BEARABLE, self._price(self._next_stage))
-        if stage := self._stage_that_pays(track, needed, bearable):
+        if stage := self._stage_that_pays(track, self._projected(rate)):
             self._tune(track, stage)
             if not track.has_points:
                 return True
@@ -280,24 +275,30 @@ class FromASmallStart(ToATolerance):
         growth = min(self._excess, _LARGEST_EXCESS) ** (1 / rate)
         return float(self.size.points * max(growth, _IN_DOUBT * self._is_in_doubt))
 
-    def _stage_that_pays(self, track: Track, needed: float, bearable: float) -> int | None:
+    def _stage_that_pays(self, track: Track, needed: float) -> int | None:
         """The largest. If the budget would not reach the tolerance, time is no object."""
         left, is_first = self._left(track) - self.size.points, self._stage == FIRST_LOOK
-        saved = (
-            (_ROUNDED_UP * needed - self.size.points) * self._each
-            if needed < left / 2
-            else math.inf
-        )
+        is_blind, self._is_blind = self._is_blind, False
+        is_short = is_blind or needed > left / 2
+        saved = math.inf if is_short else (_ROUNDED_UP * needed - self.size.points) * self._each
+        # A projection may be wrong, so a dear pilot waits until the run has taken as long.
+        bearable = (track.overhead + self.size.points) * self._each
+        least, last = self._next_stage, _LARGEST_FIRST_STAGE if is_first else DEFAULT_SIZE.m
+        if not self._is_slow:
+            if is_first or self._is_in_doubt:
+                bearable = max(bearable, _ALWAYS_BEARABLE, self._price(least))
+            least = LEAST_M_TO_JUDGE if is_short and is_first else least
+            if is_blind:  # a smaller pilot might only weigh the far terms down, out of sight
+                bearable, least, last = math.inf, self._stage + 1, DEFAULT_SIZE.m
         most = min(saved / (_PAYS if is_first else _PAYS_AGAIN), bearable)
-        least = self._next_stage
 
         def pays(stage: int) -> bool:
             points = self._top.replicates << stage
             is_affordable = points + pilot_allowance(points) + least_audit(points) <= left
             return stage > self._stage and is_affordable and self._price(stage) <= most
 
-        last = _LARGEST_FIRST_STAGE if is_first else max(least, DEFAULT_SIZE.m)
-        return max((m for m in self._stages if least <= m <= last and pays(m)), default=None)
+        stages = (m for m in self._stages if least <= m <= max(least, last))
+        return max(filter(pays, stages), default=None)
 
     def _tune(self, track: Track, stage: int) -> None:
         """If it chooses the method so far, the points so far are kept."""

@@ -25,7 +25,10 @@ def propose_a_periodic_lattice(findings: Findings, race: Race) -> None:
     width, setup = min(_WIDTH * size ** (_POWER / pilot.s), _WIDTHS[1]), race.plain
     is_smooth = survey.is_graded and not (findings.faces or survey.has_zeros or findings.is_peaked)
     is_free = setup.may_widen and pilot.brief.points in (None, "lattice")
-    if is_smooth and is_free and width >= _WIDTHS[0] and size >= _FEWEST_POINTS:
+    axes = findings.axes(Frame())
+    # The race needs its evaluations for a mode, and for a ridge, which a rotation serves better.
+    is_general = not findings.modes and axes is not None and axes.shape[1] > 1
+    if is_smooth and is_general and is_free and width >= _WIDTHS[0] and size >= _FEWEST_POINTS:
         widths, undamped = np.full(pilot.s, width), Damping(np.zeros(pilot.s))
         method = replace(
             setup.base, transport=undamped, points="lattice", frame=Frame(scale=widths)

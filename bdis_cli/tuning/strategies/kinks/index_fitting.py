@@ -130,17 +130,31 @@ def _relinked(model: SingleIndex, sample: _FittingPoints, importances: Floats) -
     knots, index = np.union1d(between, _FIXED_KNOTS[is_beyond]), model.index(sample.y)
     identity, widths = np.eye(len(knots)), np.diff(knots)[:, None]
     places = np.interp(index, knots, np.arange(len(knots)))
-    hats = np.maximum(1 - np.abs(places - np.arange(len(knots))[:, None]), 0)
     bends = np.diff(np.diff(identity, axis=0) / widths, axis=0) * np.minimum(
         widths[1:], widths[:-1]
     )
-    weighted = hats * importances
-    normal = weighted @ hats.T + _STIFFNESS * importances.mean() * bends.T @ bends
-    link = np.linalg.solve(normal, weighted @ sample.values.T).T
+    normal, pulls = _normal_equations(places, len(knots), importances, sample.values)
+    link = np.linalg.solve(normal + _STIFFNESS * importances.mean() * bends.T @ bends, pulls).T
     # A knot with a single point just beside its neighbour could take any value.
     least, most = (end(sample.values, axis=1, keepdims=True) for end in (np.min, np.max))
     room = _BEYOND_THE_SEEN * (most - least)
     return replace(model, knots=knots, link=np.clip(link, least - room, most + room))
+
+
+def _normal_equations(
+    places: Floats, knots: int, importances: Floats, values: Floats
+) -> tuple[Floats, Floats]:
+    """Of a fit by hat functions. Each point lies between two knots, which are numbered from 0."""
+    left = np.minimum(places.astype(int), knots - 2)
+    share = places - left
+
+    def at_knots(of_left: Floats, of_right: Floats) -> Floats:
+        sums = np.bincount(left, importances * of_left, knots)
+        return np.asarray(sums + np.bincount(left + 1, importances * of_right, knots), float)
+
+    beside = np.diag(np.bincount(left, importances * share * (1 - share), knots - 1), 1)
+    normal = np.diag(at_knots(np.square(1 - share), np.square(share))) + beside + beside.T
+    return normal, np.array([at_knots(row * (1 - share), row * share) for row in values]).T
 
 
 def _stepped(model: SingleIndex, sample: _FittingPoints) -> SingleIndex:
@@ -158,8 +172,11 @@ def _stepped(model: SingleIndex, sample: _FittingPoints) -> SingleIndex:
     decay = 1 / np.sqrt(np.arange(1.0, model.quadratics.axes + 1))
     prior = _PRIOR * np.append(model.quadratics.of_a_form(decay, np.outer(decay, decay)), decay)
     ridge = (pulls @ pulls / curvatures.sum()) / prior**2
-    weighted, start = terms * np.sqrt(curvatures), np.append(model.edge, model.tilt)
-    step = np.linalg.solve(weighted @ weighted.T + np.diag(ridge), terms @ pulls + ridge * start)
+    # A step needs only a rough Hessian, and single precision takes half the time.
+    top, start = curvatures.max(), np.append(model.edge, model.tilt)
+    weighted = np.multiply(terms, np.sqrt(curvatures / top), dtype=np.float32)
+    hessian = top * (weighted @ weighted.T).astype(float)
+    step = np.linalg.solve(hessian + np.diag(ridge), terms @ pulls + ridge * start)
     loss = (np.square(residuals) @ importances).sum()
     for size in _STEP_SIZES:
         edge, tilt = np.split(start - size * step, [len(model.edge)])

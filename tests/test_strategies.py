@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from conftest import ROOT, bdis, close_to
-from scipy import special, stats
+from scipy import stats
 
 from bdis_cli import integrate
 from bdis_cli.tuning.auto import NAMES
@@ -114,15 +114,13 @@ def test_the_manual_names_every_strategy():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_two_smooth_bumps_get_a_periodic_lattice(seed):
-    centres = np.array([[0.3, 0.3], [0.7, 0.6]])
-    truth = (
-        (special.erf(9 * centres) + special.erf(9 - 9 * centres)).prod(axis=1).sum() * np.pi / 324
+def test_a_smooth_function_of_three_inputs_gets_a_periodic_lattice(seed):
+    a = np.array([3.0, 4.0, 2.0])
+    truth = 1.5 + np.prod(np.expm1(1j * a) / (1j * a)).real
+    run = {"s": 3, "lower": 0, "upper": 1, "budget": 2**14, "seed": seed, "polynomial": False}
+    own, others = (
+        integrate(lambda x: 1.5 + np.cos(x @ a), **run, **more)
+        for more in ({}, {"without": "periodic"})
     )
-
-    def bumps(x):
-        return np.exp(-81 * np.square(x[:, None] - centres).sum(axis=2)).sum(axis=1)
-
-    run = {"s": 2, "lower": 0, "upper": 1, "budget": 2**14, "seed": seed, "polynomial": False}
-    others = integrate(bumps, **run, without="periodic")
-    assert close_to(integrate(bumps, **run), truth, others.stderr / 3)
+    assert "a lattice; no damping; a scale of 1.7" in own.choice.summary
+    assert close_to(own, truth, others.stderr)

@@ -247,8 +247,9 @@ class FromASmallStart(ToATolerance):
     def _advance(self, track: Track) -> bool:
         rate = self._rate(track)
         if stage := self._stage_that_pays(track, self._projected(rate)):
+            before = self.size
             self._tune(track, stage)
-            if not track.has_points:
+            if self.size != before or not track.has_points:
                 return True
         has_grown = super()._advance(track)
         hoped = self._projected(rate + _OPTIMISM) / 2  # from the size before
@@ -306,13 +307,13 @@ class FromASmallStart(ToATolerance):
         self.size = self._top._replace(m=stage or self._top.m)  # a release had no stages
         left = self._left(track) - before.points * track.has_points
         left -= least_audit(self.size.points)
-        goal = Goal(*self._strictest, self._each) if 0 < stage < _LAST_STAGE else None
+        is_whole = not 0 < stage < min(self._top.m, DEFAULT_SIZE.m)
+        goal = Goal(*self._strictest, self._each, is_whole) if 0 < stage < _LAST_STAGE else None
         track.tune(self._pilot_budget(left), self.size, int(left), stage, goal)
         if track.has_points:
-            self.size = before
-        elif (
-            0 < stage < DEFAULT_SIZE.m
-        ):  # what needs a whole pilot may also need many points to show
+            m = (self.size.points // before.replicates).bit_length() - 1
+            self.size = before._replace(m=max(before.m, m * is_whole))
+        elif not is_whole:  # what needs a whole pilot may also need many points to show
             m = max(stage - _STARTS_BELOW, track.least_m(self.size), LEAST_M_TO_JUDGE)
             self.size = self.size._replace(m=min(m, self.size.m))
 

@@ -35,6 +35,7 @@ class Goal(NamedTuple):
     rtol: float
     atol: float
     each: float  # the modelled seconds of an evaluation
+    is_whole: bool  # a smaller pilot has not served, so the race is not cut short
 
 
 class Brief(NamedTuple):

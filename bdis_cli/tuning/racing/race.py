@@ -310,7 +310,9 @@ class Race:
         if len(self._trials) < 2:
             return False
         goal, best = self._pilot.brief.goal, self.least_error
-        price = prices.TRIAL + self._pilot.trial_size * goal.each if goal else 0.0
+        price = (
+            prices.TRIAL + self._pilot.trial_size * goal.each if goal and not goal.is_whole else 0
+        )
         return best < SETTLED or not self.is_worth(_TRIALS_TO_FIND_BETTER * price)
 
     def is_worth(self, price: float) -> bool:

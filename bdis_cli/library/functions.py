@@ -47,6 +47,7 @@ def integrate(
     above: Floats | None = None,
     layout: str | None = None,
     thread_safe: bool | None = None,
+    on_failure: str | None = None,
     distribution: Any = None,
     distribution_params: Mapping[str, Any] | None = None,
     marginals: Any = None,
@@ -57,6 +58,9 @@ def integrate(
     upper: Any = None,
     cov: Any = None,
     corr: Any = None,
+    corr_kind: str | None = None,
+    copula: str | None = None,
+    copula_df: float | None = None,
     times: Any = None,
     horizon: float | None = None,
     construction: str | None = None,
@@ -93,6 +97,9 @@ def integrate(
     n: Span | None = None,
     replicates: int | None = None,
     stats: Texts | None = None,
+    groups: Mapping[str, Any] | None = None,
+    draws: int | None = None,
+    start: Any = None,
     rtol: float | Mapping[str, float] | None = None,
     atol: float | Mapping[str, float] | None = None,
     cost: float | None = None,
@@ -137,6 +144,7 @@ def integrate(
     above: Floats | None = None,
     layout: str | None = None,
     thread_safe: bool | None = None,
+    on_failure: str | None = None,
     distribution: Any = None,
     distribution_params: Mapping[str, Any] | None = None,
     marginals: Any = None,
@@ -147,6 +155,9 @@ def integrate(
     upper: Any = None,
     cov: Any = None,
     corr: Any = None,
+    corr_kind: str | None = None,
+    copula: str | None = None,
+    copula_df: float | None = None,
     times: Any = None,
     horizon: float | None = None,
     construction: str | None = None,
@@ -183,6 +194,9 @@ def integrate(
     n: Span | None = None,
     replicates: int | None = None,
     stats: Texts | None = None,
+    groups: Mapping[str, Any] | None = None,
+    draws: int | None = None,
+    start: Any = None,
     rtol: float | Mapping[str, float] | None = None,
     atol: float | Mapping[str, float] | None = None,
     cost: float | None = None,
@@ -261,6 +275,9 @@ def integrate(
         How f takes points: rows (n, s), c-rows, columns (s, n) or point. Default: detected.
     thread_safe
         Whether threads may call f at once. Default: detected.
+    on_failure
+        Where f raises or gives NaN: error (default) stops the run; condition gives the results
+        given that f succeeded, and in the row failed the probability that it does not.
     distribution
         normal (default), brownian, lebesgue, or a law for every coordinate: lognormal, gumbel,
         weibull, uniform, poisson, or any name in scipy.stats.
@@ -282,8 +299,15 @@ def integrate(
     cov
         A normal's covariance: a .csv, .xlsx or .npy file, or 1,0.5;0.5,1.
     corr
-        Correlations of normals, of Brownian motions, or of the Gaussian copula of other laws: a
-        matrix, or one number for every pair.
+        Correlations of normals, of Brownian motions, or of the copula of other laws: a matrix, or
+        one number for every pair.
+    corr_kind
+        What corr holds: the copula's parameters (copula, the default), or the inputs' own pearson,
+        spearman or kendall correlations.
+    copula
+        What joins the inputs: gaussian (default), or t, under which extremes come together.
+    copula_df
+        The degrees of freedom of a t copula.
     times
         The times at which a Brownian motion is observed.
     horizon
@@ -370,7 +394,14 @@ def integrate(
         and rate; 1 for points.
     stats
         More rows for each output: sd, a quantile (q0.99), an expected shortfall (es0.99), and sobol
-        for first-order and total Sobol' indices.
+        for first-order and total Sobol' indices; sobol2 adds the second order.
+    groups
+        Inputs that share one Sobol' index, such as soil=c,phi; repeatable.
+    draws
+        With ratio: also make this many equally weighted draws from the posterior.
+    start
+        A point near a posterior's mode, in the inputs' own units, where the search begins: one
+        value for each input, or mu=3,tau=0.5.
     rtol
         Go on until the interval's half-width is at most this times the estimate. For some rows
         only: price=1e-4,delta=1e-2.
@@ -436,6 +467,7 @@ def prepare(
     above: Floats | None = None,
     layout: str | None = None,
     thread_safe: bool | None = None,
+    on_failure: str | None = None,
     distribution: Any = None,
     distribution_params: Mapping[str, Any] | None = None,
     marginals: Any = None,
@@ -446,6 +478,9 @@ def prepare(
     upper: Any = None,
     cov: Any = None,
     corr: Any = None,
+    corr_kind: str | None = None,
+    copula: str | None = None,
+    copula_df: float | None = None,
     times: Any = None,
     horizon: float | None = None,
     construction: str | None = None,
@@ -482,6 +517,9 @@ def prepare(
     n: Span | None = None,
     replicates: int | None = None,
     stats: Texts | None = None,
+    groups: Mapping[str, Any] | None = None,
+    draws: int | None = None,
+    start: Any = None,
     rtol: float | Mapping[str, float] | None = None,
     atol: float | Mapping[str, float] | None = None,
     cost: float | None = None,
@@ -565,6 +603,9 @@ def prepare(
         How f takes points: rows (n, s), c-rows, columns (s, n) or point. Default: detected.
     thread_safe
         Whether threads may call f at once. Default: detected.
+    on_failure
+        Where f raises or gives NaN: error (default) stops the run; condition gives the results
+        given that f succeeded, and in the row failed the probability that it does not.
     distribution
         normal (default), brownian, lebesgue, or a law for every coordinate: lognormal, gumbel,
         weibull, uniform, poisson, or any name in scipy.stats.
@@ -586,8 +627,15 @@ def prepare(
     cov
         A normal's covariance: a .csv, .xlsx or .npy file, or 1,0.5;0.5,1.
     corr
-        Correlations of normals, of Brownian motions, or of the Gaussian copula of other laws: a
-        matrix, or one number for every pair.
+        Correlations of normals, of Brownian motions, or of the copula of other laws: a matrix, or
+        one number for every pair.
+    corr_kind
+        What corr holds: the copula's parameters (copula, the default), or the inputs' own pearson,
+        spearman or kendall correlations.
+    copula
+        What joins the inputs: gaussian (default), or t, under which extremes come together.
+    copula_df
+        The degrees of freedom of a t copula.
     times
         The times at which a Brownian motion is observed.
     horizon
@@ -674,7 +722,14 @@ def prepare(
         and rate; 1 for points.
     stats
         More rows for each output: sd, a quantile (q0.99), an expected shortfall (es0.99), and sobol
-        for first-order and total Sobol' indices.
+        for first-order and total Sobol' indices; sobol2 adds the second order.
+    groups
+        Inputs that share one Sobol' index, such as soil=c,phi; repeatable.
+    draws
+        With ratio: also make this many equally weighted draws from the posterior.
+    start
+        A point near a posterior's mode, in the inputs' own units, where the search begins: one
+        value for each input, or mu=3,tau=0.5.
     rtol
         Go on until the interval's half-width is at most this times the estimate. For some rows
         only: price=1e-4,delta=1e-2.
@@ -739,6 +794,7 @@ def compare(
     above: Floats | None = None,
     layout: str | None = None,
     thread_safe: bool | None = None,
+    on_failure: str | None = None,
     distribution: Any = None,
     distribution_params: Mapping[str, Any] | None = None,
     marginals: Any = None,
@@ -749,6 +805,9 @@ def compare(
     upper: Any = None,
     cov: Any = None,
     corr: Any = None,
+    corr_kind: str | None = None,
+    copula: str | None = None,
+    copula_df: float | None = None,
     times: Any = None,
     horizon: float | None = None,
     construction: str | None = None,
@@ -784,6 +843,7 @@ def compare(
     m: Span | None = None,
     n: Span | None = None,
     replicates: int | None = None,
+    start: Any = None,
     cost: float | None = None,
     budget: float | None = None,
     confidence: float | None = None,
@@ -826,6 +886,7 @@ def compare(
     above: Floats | None = None,
     layout: str | None = None,
     thread_safe: bool | None = None,
+    on_failure: str | None = None,
     distribution: Any = None,
     distribution_params: Mapping[str, Any] | None = None,
     marginals: Any = None,
@@ -836,6 +897,9 @@ def compare(
     upper: Any = None,
     cov: Any = None,
     corr: Any = None,
+    corr_kind: str | None = None,
+    copula: str | None = None,
+    copula_df: float | None = None,
     times: Any = None,
     horizon: float | None = None,
     construction: str | None = None,
@@ -871,6 +935,7 @@ def compare(
     m: Span | None = None,
     n: Span | None = None,
     replicates: int | None = None,
+    start: Any = None,
     cost: float | None = None,
     budget: float | None = None,
     confidence: float | None = None,
@@ -946,6 +1011,9 @@ def compare(
         How f takes points: rows (n, s), c-rows, columns (s, n) or point. Default: detected.
     thread_safe
         Whether threads may call f at once. Default: detected.
+    on_failure
+        Where f raises or gives NaN: error (default) stops the run; condition gives the results
+        given that f succeeded, and in the row failed the probability that it does not.
     distribution
         normal (default), brownian, lebesgue, or a law for every coordinate: lognormal, gumbel,
         weibull, uniform, poisson, or any name in scipy.stats.
@@ -967,8 +1035,15 @@ def compare(
     cov
         A normal's covariance: a .csv, .xlsx or .npy file, or 1,0.5;0.5,1.
     corr
-        Correlations of normals, of Brownian motions, or of the Gaussian copula of other laws: a
-        matrix, or one number for every pair.
+        Correlations of normals, of Brownian motions, or of the copula of other laws: a matrix, or
+        one number for every pair.
+    corr_kind
+        What corr holds: the copula's parameters (copula, the default), or the inputs' own pearson,
+        spearman or kendall correlations.
+    copula
+        What joins the inputs: gaussian (default), or t, under which extremes come together.
+    copula_df
+        The degrees of freedom of a t copula.
     times
         The times at which a Brownian motion is observed.
     horizon
@@ -1053,6 +1128,9 @@ def compare(
     replicates
         Independent randomisations, whose spread gives the error bar. Default: 16; 30 for compare
         and rate; 1 for points.
+    start
+        A point near a posterior's mode, in the inputs' own units, where the search begins: one
+        value for each input, or mu=3,tau=0.5.
     cost
         What one evaluation of f takes. It decides whether a pilot or a fit is worth its time.
         Default: f is taken to be either a few lines of NumPy or, from 5 ms, slow.
@@ -1113,6 +1191,7 @@ def rate(
     above: Floats | None = None,
     layout: str | None = None,
     thread_safe: bool | None = None,
+    on_failure: str | None = None,
     distribution: Any = None,
     distribution_params: Mapping[str, Any] | None = None,
     marginals: Any = None,
@@ -1123,6 +1202,9 @@ def rate(
     upper: Any = None,
     cov: Any = None,
     corr: Any = None,
+    corr_kind: str | None = None,
+    copula: str | None = None,
+    copula_df: float | None = None,
     times: Any = None,
     horizon: float | None = None,
     construction: str | None = None,
@@ -1158,6 +1240,7 @@ def rate(
     m: Span | None = None,
     n: Span | None = None,
     replicates: int | None = None,
+    start: Any = None,
     cost: float | None = None,
     budget: float | None = None,
     confidence: float | None = None,
@@ -1200,6 +1283,7 @@ def rate(
     above: Floats | None = None,
     layout: str | None = None,
     thread_safe: bool | None = None,
+    on_failure: str | None = None,
     distribution: Any = None,
     distribution_params: Mapping[str, Any] | None = None,
     marginals: Any = None,
@@ -1210,6 +1294,9 @@ def rate(
     upper: Any = None,
     cov: Any = None,
     corr: Any = None,
+    corr_kind: str | None = None,
+    copula: str | None = None,
+    copula_df: float | None = None,
     times: Any = None,
     horizon: float | None = None,
     construction: str | None = None,
@@ -1245,6 +1332,7 @@ def rate(
     m: Span | None = None,
     n: Span | None = None,
     replicates: int | None = None,
+    start: Any = None,
     cost: float | None = None,
     budget: float | None = None,
     confidence: float | None = None,
@@ -1320,6 +1408,9 @@ def rate(
         How f takes points: rows (n, s), c-rows, columns (s, n) or point. Default: detected.
     thread_safe
         Whether threads may call f at once. Default: detected.
+    on_failure
+        Where f raises or gives NaN: error (default) stops the run; condition gives the results
+        given that f succeeded, and in the row failed the probability that it does not.
     distribution
         normal (default), brownian, lebesgue, or a law for every coordinate: lognormal, gumbel,
         weibull, uniform, poisson, or any name in scipy.stats.
@@ -1341,8 +1432,15 @@ def rate(
     cov
         A normal's covariance: a .csv, .xlsx or .npy file, or 1,0.5;0.5,1.
     corr
-        Correlations of normals, of Brownian motions, or of the Gaussian copula of other laws: a
-        matrix, or one number for every pair.
+        Correlations of normals, of Brownian motions, or of the copula of other laws: a matrix, or
+        one number for every pair.
+    corr_kind
+        What corr holds: the copula's parameters (copula, the default), or the inputs' own pearson,
+        spearman or kendall correlations.
+    copula
+        What joins the inputs: gaussian (default), or t, under which extremes come together.
+    copula_df
+        The degrees of freedom of a t copula.
     times
         The times at which a Brownian motion is observed.
     horizon
@@ -1427,6 +1525,9 @@ def rate(
     replicates
         Independent randomisations, whose spread gives the error bar. Default: 16; 30 for compare
         and rate; 1 for points.
+    start
+        A point near a posterior's mode, in the inputs' own units, where the search begins: one
+        value for each input, or mu=3,tau=0.5.
     cost
         What one evaluation of f takes. It decides whether a pilot or a fit is worth its time.
         Default: f is taken to be either a few lines of NumPy or, from 5 ms, slow.
@@ -1476,6 +1577,9 @@ def points(
     upper: Any = None,
     cov: Any = None,
     corr: Any = None,
+    corr_kind: str | None = None,
+    copula: str | None = None,
+    copula_df: float | None = None,
     times: Any = None,
     horizon: float | None = None,
     construction: str | None = None,
@@ -1557,8 +1661,15 @@ def points(
     cov
         A normal's covariance: a .csv, .xlsx or .npy file, or 1,0.5;0.5,1.
     corr
-        Correlations of normals, of Brownian motions, or of the Gaussian copula of other laws: a
-        matrix, or one number for every pair.
+        Correlations of normals, of Brownian motions, or of the copula of other laws: a matrix, or
+        one number for every pair.
+    corr_kind
+        What corr holds: the copula's parameters (copula, the default), or the inputs' own pearson,
+        spearman or kendall correlations.
+    copula
+        What joins the inputs: gaussian (default), or t, under which extremes come together.
+    copula_df
+        The degrees of freedom of a t copula.
     times
         The times at which a Brownian motion is observed.
     horizon

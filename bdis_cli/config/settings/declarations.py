@@ -123,6 +123,10 @@ class Settings:
         "How f takes points: rows (n, s), c-rows, columns (s, n) or point. Default: detected.")
     thread_safe: bool | None = _setting(
         "integrand", v.switch, "", "Whether threads may call f at once. Default: detected.")
+    on_failure: str | None = _setting(
+        "integrand", v.choice(("error", "condition")), "NAME",
+        "Where f raises or gives NaN: error (default) stops the run; condition gives the results "
+        "given that f succeeded, and in the row failed the probability that it does not.")
 
     distribution: Any = _setting(
         "measure", v.as_given, "NAME",
@@ -155,8 +159,17 @@ class Settings:
         "A normal's covariance: a .csv, .xlsx or .npy file, or 1,0.5;0.5,1.", ALL)
     corr: Any = _setting(
         "measure", v.as_given, "MATRIX",
-        "Correlations of normals, of Brownian motions, or of the Gaussian copula of other laws: "
-        "a matrix, or one number for every pair.", ALL)
+        "Correlations of normals, of Brownian motions, or of the copula of other laws: a matrix, "
+        "or one number for every pair.", ALL)
+    corr_kind: str | None = _setting(
+        "measure", v.choice(("copula", "pearson", "spearman", "kendall")), "NAME",
+        "What corr holds: the copula's parameters (copula, the default), or the inputs' own "
+        "pearson, spearman or kendall correlations.", ALL)
+    copula: str | None = _setting(
+        "measure", v.choice(("gaussian", "t")), "NAME",
+        "What joins the inputs: gaussian (default), or t, under which extremes come together.", ALL)
+    copula_df: float | None = _setting(
+        "measure", _positive, "X", "The degrees of freedom of a t copula.", ALL)
     times: Any = _setting(
         "measure", v.as_given, "T,..", "The times at which a Brownian motion is observed.", ALL)
     horizon: float | None = _setting(
@@ -283,7 +296,17 @@ class Settings:
     stats: tuple[str, ...] | None = _setting(
         "run", v.several(v.text, distinct=True), "A,B",
         "More rows for each output: sd, a quantile (q0.99), an expected shortfall (es0.99), and "
-        "sobol for first-order and total Sobol' indices.", ALL[:1])
+        "sobol for first-order and total Sobol' indices; sobol2 adds the second order.", ALL[:1])
+    groups: Table | None = _setting(
+        "run", v.table, "NAME=A,B",
+        "Inputs that share one Sobol' index, such as soil=c,phi; repeatable.", ALL[:1])
+    draws: int | None = _setting(
+        "run", v.integer_in(1, 10**7), "N",
+        "With ratio: also make this many equally weighted draws from the posterior.", ALL[:1])
+    start: Any = _setting(
+        "run", v.as_given, "X,..",
+        "A point near a posterior's mode, in the inputs' own units, where the search begins: one "
+        "value for each input, or mu=3,tau=0.5.")
     rtol: float | dict[str, float] | None = _setting(
         "run", v.tolerance, "X",
         "Go on until the interval's half-width is at most this times the estimate. For some rows "

@@ -1,21 +1,66 @@
 """The names of a result's rows, and the exact values that the user gave for them."""
 
+import itertools
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from ..config.settings import values
 from ..errors import UsageError, suggest
+from ..problem.layouts import Shape
 from ..problem.probe import Probed
 from ..results.records import Label
 
 _OF_A_STATISTIC = re.compile(r".+\.(sd|(q|es)[-+.\de]+|(first|total)\..+)", re.DOTALL)
+_NUMBERED = re.compile(r"\Af\d+(\.real|\.imag)?(?=[.(]|\Z)")
+
+
+class Field(NamedTuple):
+    """An array in the dict that f returns."""
+
+    shape: Shape  # for one point
+    outputs: tuple[str, ...]  # of its elements, in C order
+
+
+def fields_of(probed: Probed) -> dict[str, Field]:
+    """By key, numbers included. The elements of u are u1, u2 or u1_1; or u_1, if u1 is taken."""
+    shapes = probed.shapes or ((),) * len(probed.keys)
+    for is_crowded in (False, True):
+        fields = {}
+        for key, shape in zip(probed.keys, shapes, strict=True):
+            stem = key + "_" * bool(shape and (is_crowded or key[-1:].isdigit()))
+            places = itertools.product(*(map(str, range(1, k + 1)) for k in shape))
+            fields[key] = Field(shape, tuple(stem + "_".join(place) for place in places))
+        names = [name for field in fields.values() for name in field.outputs]
+        if len(set(names)) == len(names):
+            return fields
+    return {}
+
+
+def former_names(probed: Probed, outputs: tuple[str, ...]) -> dict[str, str]:
+    """If a dict holds arrays, its rows also answer to f1, f2, ..., which earlier versions gave."""
+    if not any(probed.shapes):
+        return {}
+    numbered = name_outputs(replace(probed, keys=(), shapes=()), None)
+    return {old: new for old, new in zip(numbered, outputs, strict=True) if old not in outputs}
+
+
+def renamed(table: Any, former: Mapping[str, str]) -> Any:
+    """A table by row name, such as f3.sd or f3(K=90), with today's names. Anything else is kept."""
+    if not isinstance(table, dict):
+        return table
+    return {
+        _NUMBERED.sub(lambda found: former.get(found[0], found[0]), name): value
+        for name, value in table.items()
+    }
 
 
 def name_outputs(probed: Probed, given: Sequence[str] | None) -> tuple[str, ...]:
     integrand = probed.integrand
     count = integrand.outputs // (1 + integrand.is_complex)
-    names = list(given or (probed.keys if len(probed.keys) == count else ()))
+    own = [name for field in fields_of(probed).values() for name in field.outputs]
+    names = list(given or (own if len(own) == count else ()))
     names = integrand.estimand.name_outputs(names, count)
     if integrand.is_complex and len(names) == integrand.outputs:
         return tuple(names)

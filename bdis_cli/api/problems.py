@@ -29,7 +29,7 @@ from ..problem.threshold import Threshold
 from ..results.records import Label
 from ..schemes.method import Rule
 from ..wording import counted, some_of
-from .labels import exact_by_output, name_outputs
+from .labels import Field, exact_by_output, fields_of, former_names, name_outputs, renamed
 from .sizing import spare_evaluations
 
 _ASSUMED_REPLICATES = 12  # if none are given: the fewest that `sizing.fit` aims for
@@ -48,6 +48,8 @@ class Problem:
     rho: float | None
     controls: dict[int, float]  # the means of the outputs that are control variates
     swept: Table  # the values of its swept parameters
+    fields: dict[str, Field]  # the arrays in a dict that f returns, unless `outputs` renames them
+    former_names: dict[str, str]  # of outputs, each with its name today
     members: tuple["Problem", ...] = ()  # of a strip
 
     @property
@@ -141,6 +143,9 @@ def _open(
         exact = source.declared("exact", s, params)
     growth, rho = (source.declared(name, s, params) for name in ("growth", "rho"))
     suffix = f"({_assignments(swept)})" if swept else ""
+    former = {} if settings.outputs else former_names(probed, outputs)
+    fields = {} if settings.outputs else fields_of(probed)
+    exact = renamed(exact, former)
     known = zip(outputs, exact_by_output(exact, outputs, probed.integrand.is_complex), strict=True)
     return Problem(
         source.label + suffix,
@@ -152,8 +157,10 @@ def _open(
         tuple(Label(name, source.label + suffix, name, value) for name, value in known),
         growth if isinstance(growth, int | float) and 0 <= growth < 0.5 else None,
         rho if isinstance(rho, int | float) and rho > 0 else None,
-        _controls(settings, outputs),
+        _controls(replace(settings, control=renamed(settings.control, former)), outputs),
         swept,
+        {key: field for key, field in fields.items() if field.shape},
+        former,
     )
 
 
@@ -184,6 +191,7 @@ def open_strip(request: Request) -> Problem:
     if len(labels) > MAX_OUTPUTS:
         raise UsageError(f"the strip has {len(labels)} outputs; the limit is {MAX_OUTPUTS}.")
     if exact is not None:
+        exact = renamed(exact, first.former_names)
         known = _exact_of_a_strip(exact, first.outputs, tuple(label.name for label in labels))
         labels = [label._replace(exact=value) for label, value in zip(labels, known, strict=True)]
     probed = replace(

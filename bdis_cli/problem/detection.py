@@ -4,7 +4,7 @@ import contextlib
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -51,11 +51,11 @@ _NOTES_FOR_ARGUMENTS = {
 
 
 class Caller(Protocol):
-    """Calls `function` and counts its points. `seconds` and `keys` describe the last call."""
+    """Calls `function` and counts its points. `seconds` and `last` describe the last call."""
 
     function: Function
     seconds: float
-    keys: tuple[str, ...]
+    last: Any
 
     def call(self, layout: str, x: Floats) -> Values: ...
 
@@ -249,12 +249,12 @@ def _error_at(caller: Caller, point: Floats) -> BaseException | None:
 @contextlib.contextmanager
 def _aside(caller: Caller, function: Function) -> Iterator[None]:
     """Calls of this function that leave the record of the last real call as it was."""
-    before = caller.function, caller.seconds, caller.keys
+    before = caller.function, caller.seconds, caller.last
     caller.function = function
     try:
         yield
     finally:
-        caller.function, caller.seconds, caller.keys = before
+        caller.function, caller.seconds, caller.last = before
 
 
 def _notices(function: Function, layout: str) -> list[Notice]:

@@ -1,5 +1,6 @@
 """The ways a function can expect its points, each as a call on an (s, n) batch."""
 
+import math
 import sys
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
@@ -13,6 +14,7 @@ from ..errors import excerpt
 
 Function = Callable[[Floats], Any]
 Values = NDArray[Any]  # (outputs, n), real or complex
+Shape = tuple[int, ...]
 
 _PLAIN_NUMBERS = (float, int)
 
@@ -41,6 +43,14 @@ def output_names(returned: Any, *, one_point: bool) -> tuple[str, ...]:
     names = tuple(map(str, labels))
     is_unnamed = labels == list(range(len(labels)))
     return () if is_unnamed or len(set(names)) < len(names) else names
+
+
+def output_shapes(returned: Any, layout: str) -> tuple[Shape, ...]:
+    """Of each value of a dict, for one point. An array of one number counts as that number."""
+    own = {"point": slice(None), "columns": slice(-1)}.get(layout, slice(1, None))
+    parts = returned.values() if isinstance(returned, Mapping) else ()
+    shapes = (_numbers(part).shape[own] for part in parts)
+    return tuple(() if math.prod(shape) == 1 else shape for shape in shapes)
 
 
 def number_types(returned: Any) -> set[str]:
@@ -72,11 +82,18 @@ def _numbers(returned: Any) -> Values:
     return np.array(values, dtype=complex if values.dtype.kind == "c" else float)
 
 
+def _flat(part: Any, n: int, points_first: bool) -> Any:
+    """A matrix for each point, or an array of more axes, as a vector for each."""
+    if getattr(part, "ndim", 0) < 3 or part.shape[0 if points_first else -1] != n:
+        return part
+    return _numbers(part).reshape((n, -1) if points_first else (-1, n))
+
+
 def _by_output(returned: Any, n: int, points_first: bool) -> Values:
     if _is_table(returned):
         points_first = True
     elif isinstance(returned, Mapping):
-        returned = tuple(returned.values())
+        returned = tuple(_flat(part, n, points_first) for part in returned.values())
     elif (
         isinstance(returned, list)
         and returned
@@ -120,6 +137,8 @@ def _in_rows(function: Function, x: Floats) -> Values:
 def _one_point(returned: Any) -> Values:
     if isinstance(returned, Mapping):
         returned = tuple(returned.values())
+        if not all(isinstance(part, _PLAIN_NUMBERS) for part in returned):
+            returned = np.concatenate([_numbers(part).ravel() for part in returned])
     values = _numbers(returned)
     if values.size == 0 or values.squeeze().ndim > 1:
         raise ShapeError(f"it returned shape {values.shape} for one point")

@@ -15,7 +15,7 @@ from ..names import Names
 from .detection import Detected, confirm, detect, far_normals, shares_its_noise
 from .estimands import Estimand
 from .integrand import Integrand, Model, Params, RaisedError, real_rows
-from .layouts import Function, Meter, Values, number_types, output_names
+from .layouts import Function, Meter, Shape, Values, number_types, output_names, output_shapes
 from .measures import Measure
 from .thread_safety import state_digest
 from .threshold import Threshold
@@ -38,6 +38,7 @@ class Probed:
     is_adapted: bool  # the integrand's function is an adapter of the model's
     integrand: Integrand
     keys: tuple[str, ...]  # of the dict or table that the function returns, if it does
+    shapes: tuple[Shape, ...]  # of a dict's values, for one point
     sample: Floats  # values at fixed points: a fingerprint of the function
     seconds_per_point: float  # an upper bound
     evaluations: int  # to find the layout
@@ -57,18 +58,17 @@ class _Watched:
 
     def __init__(self, function: Function) -> None:
         self.function, self.meter, self.seconds = function, Meter(), 0.0
-        self.keys: tuple[str, ...] = ()
+        self.last: Any = None  # what it returned
         self.types: set[str] = set()
 
-    def _noting_keys(self, x: Floats) -> Any:
-        returned = self.function(x)
-        self.keys = output_names(returned, one_point=x.ndim == 1)
+    def _noting(self, x: Floats) -> Any:
+        self.last = returned = self.function(x)
         self.types |= number_types(returned)
         return returned
 
     def call(self, layout: str, x: Floats) -> Values:
         started = time.perf_counter()
-        values = self.meter.call(self._noting_keys, layout, x.copy())
+        values = self.meter.call(self._noting, layout, x.copy())
         self.seconds = time.perf_counter() - started
         return values
 
@@ -116,9 +116,11 @@ def probe(
     suited, found = first_that_works(model, examine)
     if thread_safe is None:
         thread_safe = state_digest(function) == state
-    if estimand.name == "ratio" and LOG_LIKELIHOOD in watched.keys[1:]:
+    keys = output_names(watched.last, one_point=found.layout == "point")
+    if estimand.name == "ratio" and LOG_LIKELIHOOD in keys[1:]:
         found = examine(suited := Wrapped(suited, LikelihoodFirst))
-    layout, values = found.layout, found.values
+        keys = output_names(watched.last, one_point=found.layout == "point")
+    layout, values, shapes = found.layout, found.values, output_shapes(watched.last, found.layout)
 
     is_complex = np.iscomplexobj(values)
     outputs = len(values) * (1 + is_complex)
@@ -167,7 +169,8 @@ def probe(
         params,
         found.function is not bound,
         integrand,
-        watched.keys,
+        keys,
+        shapes,
         sample,
         seconds_per_point,
         evaluations,

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ...arrays import Floats, Mask
-from ...errors import UsageError
 from .base import Means
 from .log_mean import LogMean
 
@@ -23,14 +22,6 @@ class Posterior(LogMean):
 
     def is_log(self, outputs: int) -> Mask:
         return np.equal(np.arange(outputs), 0)
-
-    def check(self, outputs: int, is_complex: bool) -> None:
-        super().check(outputs, is_complex)
-        if outputs < 2:
-            raise UsageError(
-                "ratio needs a log-likelihood and at least one quantity, and the integrand has one "
-                "output. Return both, or use --log for the evidence alone."
-            )
 
     def name_outputs(self, given: list[str], outputs: int) -> list[str]:
         quantities = given[1:] if len(given) == outputs else given

@@ -21,6 +21,7 @@ from ..config.settings.declarations import Settings, Table
 from ..errors import UsageError, suggest
 from ..limits import MAX_DIMENSION, MAX_OUTPUTS, MAX_SWEEP
 from ..problem.estimands import estimand_of
+from ..problem.estimands.quantities import with_quantities
 from ..problem.integrand import Integrand, Params
 from ..problem.measures import Measure
 from ..problem.probe import Probed, probe
@@ -136,9 +137,20 @@ def _open(
         batch=settings.batch,
         thread_safe=settings.thread_safe,
         spare_evaluations=spare,
-        threshold=threshold_of(settings),
+        threshold=None if settings.ratio else threshold_of(settings),
+        trial_evaluations=source.trial_evaluations,
     )
-    outputs, exact = name_outputs(probed, settings.outputs), settings.exact
+    named = settings.outputs
+    if settings.ratio:
+        if (is_lone := probed.integrand.outputs == 1) and source.trial_evaluations:
+            raise UsageError(
+                "ratio needs a log-likelihood and at least one quantity, and the simulation has "
+                "one output. Return both, or use --log for the evidence alone."
+            )
+        if is_lone:  # the inputs name the rows
+            probed, named = replace(probed, shapes=()), None
+        probed = with_quantities(probed, s, threshold_of(settings))
+    outputs, exact = name_outputs(probed, named), settings.exact
     if exact is None and request.trusts_declared_exact:
         exact = source.declared("exact", s, params)
     growth, rho = (source.declared(name, s, params) for name in ("growth", "rho"))

@@ -100,7 +100,19 @@ def resolve(target: Target | SpecText, keywords: Mapping[str, Any], command: str
     trusted = same_measure or ("builtin" not in layer and not baseline.keys() & set(_LAW_KEYS))
     # A file's `exact` is for the event that it declares itself, or else for its mean.
     trusted &= all(layer.get(key) == own.get(key) for key in _EVENT_KEYS)
-    return Request(source, Settings(**layer), layer, flags, default_s, trusted, notices)
+    settings = Settings(**layer)
+    if isinstance(source, CallableSource) and _is_a_simulation(source, settings):
+        from .integrands.simulations import trace  # slow to import
+
+        traced = trace(source, settings)
+        source, settings, default_s = traced.source, traced.settings, traced.s
+        notices += traced.notices
+    return Request(source, settings, layer, flags, default_s, trusted, notices)
+
+
+def _is_a_simulation(source: CallableSource, settings: Settings) -> bool:
+    inputs = settings.marginals if isinstance(settings.marginals, Mapping) else ()
+    return source.signature.takes_a_generator(settings.params or (), inputs)
 
 
 def _spelt(params: Table, as_text: bool) -> Table:

@@ -67,6 +67,7 @@ class Integrand:
     focus: "Focus | None" = None  # if given, each block also sketches the outputs' laws
     rounding: float = 0.0  # relative, of a type that is coarser than doubles
     is_an_event: bool = False  # every output is 0 or 1
+    draws_by_batch: bool = False  # its pseudo-random numbers are keyed by all the points of a call
 
     @property
     def has_margin(self) -> bool:

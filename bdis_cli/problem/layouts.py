@@ -16,7 +16,7 @@ Function = Callable[[Floats], Any]
 Values = NDArray[Any]  # (outputs, n), real or complex
 Shape = tuple[int, ...]
 
-_PLAIN_NUMBERS = (float, int)
+_PLAIN_NUMBERS = (float, int, np.integer, np.bool_)
 
 
 class ShapeError(Exception):
@@ -135,10 +135,11 @@ def _in_rows(function: Function, x: Floats) -> Values:
 
 
 def _one_point(returned: Any) -> Values:
-    if isinstance(returned, Mapping):
-        returned = tuple(returned.values())
-        if not all(isinstance(part, _PLAIN_NUMBERS) for part in returned):
-            returned = np.concatenate([_numbers(part).ravel() for part in returned])
+    if isinstance(returned, tuple | dict | Mapping):
+        parts = returned if isinstance(returned, tuple) else tuple(returned.values())
+        if parts and all(isinstance(part, _PLAIN_NUMBERS) for part in parts):
+            return np.array(parts, float)
+        returned = np.concatenate([np.empty(0), *(_numbers(part).ravel() for part in parts)])
     values = _numbers(returned)
     if values.size == 0 or values.squeeze().ndim > 1:
         raise ShapeError(f"it returned shape {values.shape} for one point")

@@ -86,8 +86,12 @@ def probe(
     thread_safe: bool | None = None,
     spare_evaluations: float = math.inf,
     threshold: Threshold | None = None,
+    trial_evaluations: int = 0,
 ) -> Probed:
-    """A layout, batch or thread_safe that is given is taken on trust."""
+    """A layout, batch or thread_safe that is given is taken on trust.
+
+    A simulation has been checked already, in so many `trial_evaluations`.
+    """
     bound = function = model.at(params)
     margin = model.margins(function) if estimand.is_linear else None
     normals = np.random.Generator(np.random.PCG64(0)).standard_normal
@@ -106,7 +110,7 @@ def probe(
     if model.takes_empty_batches:  # so that what a first call imports or compiles is not timed
         function(np.empty((0, s)))
     watched, state = _Watched(function), state_digest(function)
-    is_on_trust = layout is not None and not model.takes_empty_batches
+    is_on_trust = layout is not None and not (model.takes_empty_batches or trial_evaluations)
 
     def examine(candidate: Model) -> Detected:
         nonlocal bound
@@ -162,6 +166,7 @@ def probe(
         margin,
         rounding=rounding * (_IN_A_TAIL if threshold else 1),
         is_an_event=bool(threshold or margin) or watched.types == {"bool"},
+        draws_by_batch=bool(trial_evaluations) and layout != "point",
     )
     sample = np.concatenate([values[:, :2].real, values[:, :2].imag]).ravel()
     return Probed(
@@ -173,7 +178,7 @@ def probe(
         shapes,
         sample,
         seconds_per_point,
-        evaluations,
+        evaluations + trial_evaluations,
         watched.meter.evaluations - evaluations,
         notices,
     )

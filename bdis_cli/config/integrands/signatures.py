@@ -19,6 +19,8 @@ from ..settings.declarations import Table
 
 _USUAL_COORDINATE = re.compile(r"[xyz]|x_?\d+")
 _NUMBER_TYPES = {"float": float, "int": int}
+_GENERATOR = re.compile(r"\bGenerator\b")
+_COUNTS = ("n", "N", "size")
 _MISSPELT = 0.75  # difflib's ratio for two letters swapped among four: laod and load
 
 
@@ -50,6 +52,27 @@ class Signature:
         """The s that f(x, y) or f(x1, x2, x3) implies. In f(x, a), a may be a parameter."""
         free = self._unfilled(params)
         return len(free) if len(free) > 1 and all(map(_USUAL_COORDINATE.fullmatch, free)) else None
+
+    def takes_a_generator(self, params: Collection[str], inputs: Collection[str]) -> bool:
+        """Whether its first argument is called rng, or is annotated as NumPy's Generator."""
+        if not self._all or (first := self._all[0]).name in (*params, *inputs):
+            return False
+        return first.name == "rng" or bool(_GENERATOR.search(str(first.annotation)))
+
+    def count_argument(self, params: Collection[str]) -> Parameter | None:
+        """Of a simulation: the one that may say how many outcomes it is to return."""
+        free = (item for name, item in self._named.items() if name not in params)
+        return next((item for item in free if item.name in _COUNTS), None)
+
+    def check_simulation(self, params: Collection[str], count: str | None) -> None:
+        given = [self._all[0].name, *filter(None, [count])]
+        self._check_known(params, [name for name in self._named if name not in given], given[0])
+        needed = (name for name, item in self._named.items() if is_required(item))
+        if missing := [name for name in needed if name not in (*given, *params)]:
+            other = " If it is the number of outcomes to return, call it n." * (not count)
+            raise UsageError(
+                f"{self._label} needs {missing[0]}. Give --param {missing[0]}=VALUE.{other}"
+            )
 
     def typed(self, params: Table) -> Table:
         """The parameters, with text such as pi/2 read where it stands for a number."""

@@ -28,6 +28,7 @@ _DEFAULT_SERVER_RETRIES = 3
 
 class Source(Protocol):
     label: str
+    trial_evaluations: int = 0  # that a simulation took, to show what it draws
 
     def defaults(self) -> Table:
         """The settings that it declares, which a spec or a flag overrides."""
@@ -75,7 +76,7 @@ class CallableSource(Source):
         self, function: Callable[..., Any], label: str, namespace: Mapping[str, Any]
     ) -> None:
         self.label, self._function, self._namespace = label, function, namespace
-        self._signature = Signature(function, label)
+        self.signature = Signature(function, label)
         self._adapters: dict[object, ByArgument | None] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -88,18 +89,23 @@ class CallableSource(Source):
 
     def dimension(self, params: Collection[str]) -> int | None:
         """The s that its arguments imply, once these parameters are taken from them."""
-        return self._signature.dimension(params)
+        return self.signature.dimension(params)
 
     def bind(self, s: int, params: Table, names: Names) -> Function:
-        bound = self._with_parameters(self._signature.typed(params))
+        bound = self._with_parameters(self.signature.typed(params))
         if (key := (s, names, *params)) not in self._adapters:  # the values play no part
-            adapted = self._signature.adapt(bound, s, params, names)
+            adapted = self.signature.adapt(bound, s, params, names)
             self._adapters[key] = adapted if isinstance(adapted, ByArgument) else None
         adapter = self._adapters[key]
         return replace(adapter, function=bound) if adapter else bound
 
+    def bind_all_but(self, params: Table, count: str | None) -> Callable[..., Any]:
+        """A simulation, which is left to take its generator and any count of outcomes."""
+        self.signature.check_simulation(params, count)
+        return self._with_parameters(self.signature.typed(params))
+
     def declared(self, name: str, s: int, params: Table) -> Any:
-        params = self._signature.default_values | self._signature.typed(params)
+        params = self.signature.default_values | self.signature.typed(params)
         return known_value(self._namespace, name, s, params)
 
     def code(self) -> list[bytes]:

@@ -80,7 +80,7 @@ class _Alike(_Recorded):
     def __init__(self, seed: int, limit: float, earlier: "_Alike | None" = None) -> None:
         super().__init__(seed, _WIDTH, limit, by_site=True)
         self.given: dict[Site, list[Floats]] = defaultdict(list)
-        self._earlier = earlier.given if earlier else {}
+        self._earlier = {} if earlier is None else earlier.given
 
     def normals(self, method: str, shape: Shape) -> Floats:
         fresh, site = super().normals(method, ()), self.calls[-1].site

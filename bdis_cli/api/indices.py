@@ -14,6 +14,7 @@ import numpy as np
 from ..analysis.assessment import Assessment, Heading
 from ..analysis.indices import assess_indices
 from ..analysis.pooled import mass_of
+from ..arrays import Mask
 from ..engine.audit import Audit, least_audit
 from ..engine.derived import DerivedPool
 from ..engine.executors.base import Dispatcher
@@ -23,14 +24,13 @@ from ..engine.pick_freeze import PickFreeze
 from ..engine.series import Series
 from ..engine.surrogate import Surrogate, basis_of
 from ..engine.tally import Tally
-from ..errors import Notice, UsageError
-from ..limits import MAX_INDEXED_INPUTS
+from ..errors import Notice
 from ..problem.estimands.indices import SobolIndices
-from ..problem.measures.independent import in_input_order
+from ..problem.factors import Factors, in_input_order
 from ..results.reports import Choice
 from ..tuning.budget import Budget
 from ..tuning.for_indices import fit_surrogate, rule_of_pairs
-from .integration import Integration, conclude, index_suffixes
+from .integration import Integration, conclude
 from .job import Job
 from .journal import Journal
 from .sizing import SmallBudgetError, fit, requested_span, shrunk_notice
@@ -54,20 +54,14 @@ _FEWEST_FOR_AN_AUDIT = 32  # pairs
 
 class WithIndices:
     def __init__(self, job: Job) -> None:
-        [problem], statistics = job.problems, job.statistics
-        if problem.s > MAX_INDEXED_INPUTS:
-            raise UsageError(
-                "Sobol' indices cost s + 2 evaluations a point, and are given for s up to "
-                f"{MAX_INDEXED_INPUTS:,}, not {problem.s:,}. Fix some inputs, or ask for no "
-                "indices."
-            )
-        measure = in_input_order(problem.measure, problem.input_names)
+        [problem], statistics, factors = job.problems, job.statistics, job.factors
+        assert factors
+        self._factors = factors
+        measure, self._is_dependent = in_input_order(problem.measure, problem.input_names, factors)
         self._job = replace(
             job, problems=(replace(problem, inputs=problem.inputs._replace(measure=measure)),)
         )
-        self._labels = job.labels(
-            problem, [item.name for item in statistics] + index_suffixes(problem)
-        )
+        self._labels = job.labels(problem, [item.name for item in statistics] + factors.suffixes)
         job.check_memory(job.settings.replicates or 1, len(self._labels) // len(problem.labels))
         has_an_option = not job.options[0].is_open or bool(problem.controls)
         others = [item.name for item in statistics if item.tail or has_an_option]
@@ -75,7 +69,7 @@ class WithIndices:
         self._of_pairs = {row.name for row in set(self._labels) - set(job.labels(problem, others))}
         self._of_pairs |= set() if has_an_option else set(problem.outputs)
         before = self._usual.first_evaluations if self._usual else 0
-        self.first_evaluations = before + _start(job, before)[0].first_evaluations
+        self.first_evaluations = before + _start(job, before, factors.cost)[0].first_evaluations
 
     def run(self, journal: Journal, progress: Progress | None, outcome: Outcome) -> Size:
         job, size, rows = self._job, None, {}
@@ -87,11 +81,12 @@ class WithIndices:
         first = outcome.rows[0] if rows else None
         spent = first.evaluations or 0 if first else 0
         stop, allowance, notices = _start(
-            job, spent + (self._usual.track.checks if self._usual else 0)
+            job, spent + (self._usual.track.checks if self._usual else 0), self._factors.cost
         )
         if has_tolerance(job.settings):
             stop = ToATolerance(stop, job, judged=self._of_pairs)
-        track = _Pairs(Work(job, job.problems[0], journal, progress), allowance)
+        work = Work(job, job.problems[0], journal, progress)
+        track = _Pairs(work, allowance, self._factors, self._is_dependent)
         outcome.notices += notices
         found = conclude(track, stop, outcome, spent)
         own = zip(track.heading.labels, outcome.rows, strict=True)
@@ -113,12 +108,12 @@ def _usual_run(job: Job, stats: list[str]) -> Integration:
     budget = budget_of(job.settings)
     share = _FOR_TAILS if set(stats) - {"sd"} else _FOR_AN_OPTION
     own = budget and max(int(share * budget), 1)
-    return Integration(job.with_settings(stats=tuple(stats), budget=own))
+    return Integration(job.with_settings(stats=tuple(stats), groups=None, budget=own))
 
 
-def _start(job: Job, spent: int) -> tuple[AtASize, int, list[Notice]]:
+def _start(job: Job, spent: int, cost: int) -> tuple[AtASize, int, list[Notice]]:
     """With the evaluations to which the polynomial is fitted. A size counts pairs of points."""
-    settings, cost, budget = job.settings, job.problems[0].s + 2, budget_of(job.settings)
+    settings, budget = job.settings, budget_of(job.settings)
     room = left = job.usable(budget) - spent if budget else math.inf
     span, notices = requested_span(settings)
     usual_m = max(DEFAULT_SIZE.m - round(math.log2(cost)), _LEAST_DEFAULT_M)
@@ -134,7 +129,8 @@ def _start(job: Job, spent: int) -> tuple[AtASize, int, list[Notice]]:
         if pairs < (least := settings.replicates or FEWEST_REPLICATES_TO_JUDGE):
             raise SmallBudgetError(
                 f"the budget is too small for Sobol' indices: they need at least {least} "
-                f"replicates of s + 2 = {cost} evaluations, and a pilot."
+                f"replicates of {'s + 2 = ' * (cost == job.problems[0].s + 2)}{cost} evaluations, "
+                "and a pilot."
             )
         size = fit(pairs, settings.replicates)
         notices += [shrunk_notice(size.m)] * bool(span)
@@ -145,25 +141,26 @@ def _start(job: Job, spent: int) -> tuple[AtASize, int, list[Notice]]:
 class _Pairs(Track):
     """Its points are pairs, and its pilot fits the polynomial that is their control variate."""
 
-    def __init__(self, work: Work, allowance: int) -> None:
+    def __init__(self, work: Work, allowance: int, factors: Factors, is_dependent: Mask) -> None:
         super().__init__(work, work.job.options[0], role="indices")
         problem = work.problem
-        self.cost, self._allowance = problem.s + 2, allowance
-        labels = work.job.labels(problem, ["sd", *index_suffixes(problem)])
+        self.cost, self._allowance = factors.cost, allowance
+        self._factors, self._is_dependent = factors, is_dependent
+        labels = work.job.labels(problem, ["sd", *factors.suffixes])
         self.heading = Heading(labels, problem.s, self.option.label)
         self.option = replace(self.option, kind="auto")  # pairs follow no transport
 
     def tune(self, budget: Budget, size: Size, *_: Any) -> None:
         problem, seed = self._problem, self._state.seed
-        measure, basis = problem.measure, basis_of(problem.measure, problem.s)
+        measure, basis = problem.measure, basis_of(problem.measure, self._is_dependent)
 
         def pilot(pool: Dispatcher) -> dict[str, Any]:
-            return fit_surrogate(pool, measure, basis, seed, self._allowance)
+            return fit_surrogate(pool, measure, basis, self._factors, seed, self._allowance)
 
         record = self.work.chosen(self._name(0), pilot)
         if not record.get("has_atoms"):
-            basis = basis_of(measure, problem.s, has_atoms=False)
-        surrogate = Surrogate.from_record(record["surrogate"], basis)
+            basis = basis_of(measure, self._is_dependent, has_atoms=False)
+        surrogate = Surrogate.from_record(record["surrogate"], basis, self._factors)
         self._pick_freeze = PickFreeze(measure, surrogate)
         self.pool = self._seen_through(self.work.pool)
         may_damp, points = np.array(record["may_damp"]), self.option.settings.points

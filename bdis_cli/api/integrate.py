@@ -64,11 +64,13 @@ def open_one(request: Request) -> Job:
     settings = request.settings
     if len(settings.s or ()) > 1:
         raise UsageError("integrate takes one s. To try several, use compare.")
-    if settings.stats:
-        if settings.sweep and settings.ratio:
-            raise UsageError("a strip of posteriors has no --stats. Run each value on its own.")
+    if settings.stats or settings.groups:
         read_statistics(settings)  # checked before f is called
-        request = replace(request, settings=replace(settings, exact=split_exact(settings.exact)[0]))
+        settings = replace(settings, exact=split_exact(settings.exact)[0])
+        if settings.groups and not (settings.cov is None and settings.corr is None):
+            # Principal components that tie would mix groups that are independent.
+            settings = replace(settings, construction=settings.construction or "cholesky")
+        request = replace(request, settings=settings)
     if "options" not in request.flags and len(settings.options or settings.variants or ()) > 1:
         # The spec's list is for compare and rate, and so are the keys that go with it.
         layer = {key: value for key, value in request.layer.items() if key != "options"}

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from ..analysis.assessment import Assessment
 from ..config.methods.options import Option
-from ..config.statistics import read_statistics
 from ..engine.executors.pool import Progress
 from ..engine.loop import Size, Stop
 from ..errors import UsageError, suggest
@@ -156,13 +155,8 @@ def check_tolerances(job: Job) -> None:
 
 def _suffixes(job: Job) -> list[str]:
     """Of the further rows of each output."""
-    wanted = read_statistics(job.settings)
-    indices = index_suffixes(job.problems[0]) if wanted.indices else []
-    return [item.name for item in wanted.statistics] + indices
-
-
-def index_suffixes(problem: Problem) -> list[str]:
-    return [f"{kind}.{name}" for kind in ("first", "total") for name in problem.input_names]
+    factors = job.factors
+    return [item.name for item in job.statistics] + (factors.suffixes if factors else [])
 
 
 def _sketched(job: Job, replicates: int) -> Problem:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ..config.groups import read_factors
 from ..config.methods.options import Option, read_options
 from ..config.request import Request
 from ..config.settings.declarations import Settings
@@ -18,6 +19,7 @@ from ..engine.executors.blas import one_blas_thread
 from ..errors import Notice, UsageError, suggest
 from ..limits import MAX_ESTIMATES, MAX_M
 from ..problem.estimands.statistics.base import Statistic
+from ..problem.factors import Factors
 from ..problem.probe import time_per_point
 from ..results.records import Label
 from ..results.reports import InputSummary, Plan
@@ -103,7 +105,21 @@ class Job:
 
     def labels(self, problem: Problem, statistics: Sequence[str]) -> list[Label]:
         exact = split_exact(self.request.layer.get("exact"))[1]
-        return with_statistics(problem.labels, statistics, bool(self.settings.ratio), exact)
+        own, is_posterior = problem.labels, bool(self.settings.ratio)
+        width = len(own) // (len(problem.members) or 1)
+        members = (own[start : start + width] for start in range(0, len(own), width))
+        return [
+            label
+            for labels in members
+            for label in with_statistics(labels, statistics, is_posterior, exact)
+        ]
+
+    @property
+    def factors(self) -> Factors | None:
+        """Of the Sobol' indices, if any are wanted."""
+        problem, order = self.problems[0], read_statistics(self.settings).indices
+        groups = self.settings.groups or {}
+        return read_factors(groups, problem.inputs.names, problem.s, order) if order else None
 
     def check_memory(self, replicates: int, rows_per_output: int = 1) -> None:
         outputs = sum(len(problem.labels) for problem in self.problems)

@@ -15,7 +15,7 @@ from ..problem.integrand import Integrand
 from ..storage.checkpoint import Checkpoint, State, digest
 from ..storage.plain import plain
 from .job import Job
-from .problems import Problem
+from .problems import Problem, threshold_of
 from .sizing import choose_seed
 
 
@@ -79,7 +79,7 @@ class Journal:
 
 def _fingerprint(job: Job, problem: Problem) -> Table:
     source, integrand = job.request.source, problem.probed.integrand
-    parts = {
+    parts: Table = {
         "integrand": [
             hashlib.sha256(text).hexdigest() for text in (source.code() if source else [])
         ],
@@ -90,6 +90,10 @@ def _fingerprint(job: Job, problem: Problem) -> Table:
     }
     if job.settings.stats:
         parts["set of statistics"] = sorted(word.lower() for word in job.settings.stats)
+    if job.settings.groups and (factors := job.factors):
+        parts["set of groups"] = factors.members
+    if job.settings.ratio and (threshold := threshold_of(job.settings)):
+        parts["scale"] = [integrand.estimand.name, *threshold]
     return {
         "identity": {name: digest(part) for name, part in parts.items()},
         "sample": plain(problem.probed.sample),

@@ -24,7 +24,7 @@ _SPELLINGS = {
     "recentre": ["--recentre/--no-recentre", "--recenter"],
 }
 _ASSIGNMENTS = ("params", "distribution_params", "control")
-_REPEATABLE = ("expr", "s", "options", *_ASSIGNMENTS)
+_REPEATABLE = ("expr", "s", "options", "groups", *_ASSIGNMENTS)
 _COMPLETIONS = {"options": lambda: OPTIONS}
 
 
@@ -104,7 +104,8 @@ def keywords(flags: Table) -> Table:
     """The flags that were given, as keywords of the Python functions."""
     given = {key: value for key, value in flags.items() if value not in (None, [], ())}
     for key in given.keys() & _REPEATABLE:
-        given[key] = _assignments(key, given[key]) if key in _ASSIGNMENTS else ",".join(given[key])
+        is_a_table = key in (*_ASSIGNMENTS, "groups")
+        given[key] = _assignments(key, given[key]) if is_a_table else ",".join(given[key])
     for key in given.keys() & _ASSIGNMENTS:
         swept = {name: values for name, values in given[key].items() if len(values) > 1}
         given[key] = {name: values[0] for name, values in given[key].items() if name not in swept}
@@ -121,7 +122,8 @@ def _assignments(key: str, texts: list[str]) -> dict[str, list[Any]]:
     for text in texts:
         name, equals, value = (part.strip() for part in text.partition("="))
         if not name or not equals or not value:
-            raise UsageError(f"{_SPELLINGS[key][0]} takes NAME=VALUE, not {excerpt(text)}.")
+            flag = _SPELLINGS.get(key, [f"--{key}"])[0]
+            raise UsageError(f"{flag} takes {DECLARATIONS[key].metavar}, not {excerpt(text)}.")
         parts = [value] if value[0] in "[{\"'" else value.split(",")
         found.setdefault(name, []).extend(_value(part.strip(), key == "params") for part in parts)
     return found

@@ -14,6 +14,7 @@ from ..problem.estimands.statistics.shortfall import Shortfall
 from .settings.declarations import Settings
 
 _WITH_A_LEVEL: dict[str, Callable[[str, float], Statistic]] = {"q": Quantile, "es": Shortfall}
+_ORDERS = {"sobol": 1, "sobol2": 2}
 _LEVEL = re.compile(r"(q|es)((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?)", re.ASCII)
 _THINNEST_TAIL = Decimal("1e-15")  # a level nearer to 1 is no double
 _OTHER_NAMES = {"std": "sd", "stdev": "sd", "median": "q0.5", "sobol'": "sobol"}
@@ -22,13 +23,16 @@ _OTHER_LEVEL = re.compile(r"(?:(var|p|q)|cvar|tvar|es)(\d{0,2}\.?\d{1,15})%?", r
 
 class Wanted(NamedTuple):
     statistics: tuple[Statistic, ...]  # of each output's law
-    indices: bool  # Sobol's
+    indices: int  # the highest order of Sobol's, or 0
 
 
 def read_statistics(settings: Settings) -> Wanted:
     words = [word.strip().lower() for word in settings.stats or ()]
-    statistics = {item.name: item for item in (_read(w) for w in words if w != "sobol")}
-    wanted = Wanted(tuple(statistics.values()), "sobol" in words)
+    statistics = {item.name: item for item in (_read(w) for w in words if w not in _ORDERS)}
+    order = max((_ORDERS.get(word, 0) for word in words), default=0)
+    wanted = Wanted(tuple(statistics.values()), order)
+    if settings.groups and not order:
+        raise UsageError("groups is for Sobol' indices. Add --stats sobol, or remove it.")
     if words:
         _check_scale(settings, wanted)
     return wanted
@@ -38,7 +42,10 @@ def _read(word: str) -> Statistic:
     if word == "sd":
         return Deviation()
     if (found := _LEVEL.fullmatch(word)) is None:
-        remedy = "Choose from sd, a quantile such as q0.99, a shortfall such as es0.99, and sobol."
+        remedy = (
+            "Choose from sd, a quantile such as q0.99, a shortfall such as es0.99, sobol and "
+            "sobol2."
+        )
         if word in _OTHER_NAMES:
             remedy = f"Write {_OTHER_NAMES[word]}."
         elif other := _OTHER_LEVEL.fullmatch(word):
@@ -61,11 +68,12 @@ def _check_scale(settings: Settings, wanted: Wanted) -> None:
             f"stats does not go with {estimand.name}, where f itself is not averaged. Remove "
             f"--{estimand.name} for the statistics of f, or use --ratio for those of a posterior."
         )
-    if settings.below or settings.above:
+    tails = [item.name for item in wanted.statistics if item.tail]
+    if tails and (settings.below or settings.above):
         side = "below" if settings.below else "above"
         raise UsageError(
-            f"stats does not go with {side}, which turns f into the indicator of an event. Remove "
-            f"--{side} for the statistics of f, or return the comparison for those of the event."
+            f"{side} turns f into the indicator of an event, whose {tails[0]} says no more than "
+            f"its probability. Remove --{side} for the statistics of f, or remove {tails[0]}."
         )
     if along := [key for key in ("lines", "preintegration") if getattr(settings, key) is not None]:
         raise UsageError(

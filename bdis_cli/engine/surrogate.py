@@ -7,20 +7,24 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Indices
+from ..arrays import Floats, Indices, Mask
 from ..fitting.polynomials import Basis, Term
 from ..fitting.polynomials.basis import BasisWithAtoms
 from ..fitting.polynomials.pursuit import columns
+from ..problem.factors import Factors
 from ..problem.measures import Measure
 
 LEAST_DOUBT = 1e-10  # chosen: of a variance near 1, for what a law's table may misplace
 _NUMBERS_IN_CACHE, _FEWEST_AT_ONCE = 2**18, 256  # chosen for speed
 
 
-def basis_of(measure: Measure, s: int, has_atoms: bool = True) -> Basis:
-    """The polynomials in a checkpoint before version 4 had no atoms."""
-    atoms = measure.atoms() if has_atoms else {}
-    return BasisWithAtoms(s, lambda z: measure.from_normal(z).x, atoms)
+def basis_of(measure: Measure, is_dependent: Mask, has_atoms: bool = True) -> Basis:
+    """A dependent input gets polynomials in its normal. Before version 4, none had atoms."""
+
+    def inputs(z: Floats) -> Floats:
+        return np.where(is_dependent[:, None], z, measure.from_normal(z.copy()).x)
+
+    return BasisWithAtoms(len(is_dependent), inputs, measure.atoms() if has_atoms else {})
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,21 +32,22 @@ class Surrogate:
     """Of each output's (f - centre) / 2^exponent. It has no constant term."""
 
     basis: Basis
+    factors: Factors
     terms: list[Term]
     coefficients: Floats  # (outputs, terms)
     centres: Floats  # (outputs,)
     exponents: Indices
 
     def record(self) -> dict[str, Any]:
-        """In plain values, without the basis, which follows from the measure."""
+        """In plain values, without the basis and the factors, which follow from the problem."""
         arrays = ("coefficients", "centres", "exponents")
         return {"terms": self.terms} | {key: getattr(self, key).tolist() for key in arrays}
 
     @classmethod
-    def from_record(cls, record: dict[str, Any], basis: Basis) -> Self:
+    def from_record(cls, record: dict[str, Any], basis: Basis, factors: Factors) -> Self:
         terms = [tuple(map(tuple, term)) for term in record["terms"]]
         arrays = (np.array(record[key]) for key in ("coefficients", "centres", "exponents"))
-        return cls(basis, terms, *arrays)
+        return cls(basis, factors, terms, *arrays)
 
     @property
     def s(self) -> int:
@@ -50,14 +55,13 @@ class Surrogate:
 
     @functools.cached_property
     def known(self) -> Floats:
-        """(outputs, 2 + 2 s): its mean, its variance, then first-order and total variances."""
-        variances = self._parts.multiply(self._parts).sum(axis=1).reshape(len(self.centres), -1)
+        """(outputs, 2 + indices): its mean, its variance, then each index's part of that."""
+        variances = self._variances(self._parts)
         return np.column_stack([np.ldexp(self.centres, -self.exponents), variances])
 
-    @property
-    def importance(self) -> Floats:
-        """(s,): each input's total variance, over the largest one."""
-        totals = self.known[:, 2 + self.s :].sum(axis=0) + 1e-300
+    def importance(self, members: Mask) -> Floats:
+        """The total variance of each of these (k, s) sets of inputs, over the largest one."""
+        totals = self._variances(self._sums_of(members @ self._has)).sum(axis=0) + 1e-300
         return np.asarray(totals / totals.max())
 
     @functools.cached_property
@@ -76,7 +80,7 @@ class Surrogate:
         return np.ldexp(values - self.centres[:, None], -self.exponents[:, None])
 
     def parts(self, t: Floats) -> Floats:
-        """(outputs, 1 + 2 s, n): the sums of all terms, of those in j alone, and of those with j.
+        """(outputs, 1 + indices, n): the sum of all terms, then of those that make each index.
 
         t (s, n) holds the basis' variables. A sparse product adds in a fixed order, so the bits do
         not depend on n.
@@ -103,11 +107,27 @@ class Surrogate:
         return [tuple((rows[j], degree) for j, degree in term) for term in self.terms]
 
     @functools.cached_property
-    def _parts(self) -> sparse.csr_array:
+    def _has(self) -> Mask:
+        """(s, terms)"""
         has = np.zeros((self.s, len(self.terms)), bool)
         for k, term in enumerate(self.terms):
             has[[j for j, _ in term], k] = True
-        members = sparse.csr_array(np.vstack([has.any(axis=0), has & (has.sum(axis=0) == 1), has]))
-        matrix = sparse.csr_array(sparse.vstack([members.multiply(c) for c in self.coefficients]))
+        return has
+
+    @functools.cached_property
+    def _parts(self) -> sparse.csr_array:
+        members, (j, k) = self.factors.members, self.factors.pairs
+        inside, whole = members.astype(float) @ self._has, self._has.sum(axis=0)
+        touches = inside > 0
+        second = touches[j] & touches[k] & (inside[j] + inside[k] == whole)
+        return self._sums_of(np.vstack([whole > 0, inside == whole, touches, second]))
+
+    def _sums_of(self, chosen: Mask) -> sparse.csr_array:
+        """For each output and each of these (k, terms) choices, a row of coefficients."""
+        rows = sparse.csr_array(chosen)
+        matrix = sparse.csr_array(sparse.vstack([rows.multiply(c) for c in self.coefficients]))
         matrix.eliminate_zeros()
         return matrix
+
+    def _variances(self, sums: sparse.csr_array) -> Floats:
+        return np.asarray(sums.multiply(sums).sum(axis=1)).reshape(len(self.centres), -1)

@@ -1,6 +1,7 @@
 """The sentences under a table."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -13,6 +14,10 @@ from .phrases import Maths, Phrase, as_text, equation, joined
 from .titles import Titles, option_name
 
 POWER_LAW = Maths("n^-rate", r"n^{-\mathrm{rate}}")
+INDEX = re.compile(  # the name of a Sobol' index's row
+    r"(?P<output>.+)\.(?P<kind>first|total|(?P<two>second))\.(?P<factors>[^.]+(?(two)\.[^.]+))",
+    re.DOTALL,
+)
 
 _MOST_VERDICTS = 12  # past this they are counted: nobody reads more, and each takes a bootstrap
 _MOST_REGIONS = 4
@@ -125,7 +130,7 @@ def run_note(report: ReportData) -> Phrase:
 
 
 def has_indices(report: ReportData) -> bool:
-    return "sobol" in (word.strip().lower() for word in report.settings.get("stats") or ())
+    return any(word.lower().startswith("sobol") for word in report.settings.get("stats") or ())
 
 
 def _sizes_with_indices(rows: Sequence[Row]) -> list[Phrase]:
@@ -134,7 +139,10 @@ def _sizes_with_indices(rows: Sequence[Row]) -> list[Phrase]:
         (f"{counted(count or 0, 'replicate')} of ", power_of_two(m))
         for count, m in reversed(dict.fromkeys((row.replicates, row.m) for row in reversed(rows)))
     )
-    cost = f" pairs ({(rows[-1].s or 0) + 2} evaluations each)"
+    kinds = [found for row in rows if (found := INDEX.fullmatch(row.output))]
+    factors = len({found["factors"] for found in kinds if found["kind"] == "total"})
+    each = 2 + factors * (2 if any(found["kind"] == "second" for found in kinds) else 1)
+    cost = f" pairs ({each} evaluations each)"
     return [*((*size, " points") for size in usual), (*pairs, cost)]
 
 

@@ -14,6 +14,7 @@ from ..storage.plain import plain
 from .notes import has_indices
 
 _SIZES = ("m", "n", "replicates", "budget", "rtol", "atol")
+_WHAT_IS_ASKED = ("stats", "groups", "draws")
 
 
 def save_spec(report: ReportData, path: Path) -> None:
@@ -26,7 +27,7 @@ def save_spec(report: ReportData, path: Path) -> None:
         sections[DECLARATIONS[key].section][name] = plain(value, infinity=float)
     settings = report.settings
     sections["integrand"]["s"] = settings["s"]
-    stats = [*report.given.get("stats", ())]
+    kept = {key: value for key, value in sections["run"].items() if key in _WHAT_IS_ASKED}
     sizes = {key: settings[key] for key in ("m", "replicates")}
     # One set of method keys cannot hold two methods, or the polynomial behind Sobol' indices. Such
     # a run repeats with its pilots.
@@ -34,9 +35,7 @@ def save_spec(report: ReportData, path: Path) -> None:
         sizes = {key: value for key, value in sections["run"].items() if key in _SIZES}
     elif report.choices:
         sections["method"] = dict(report.choices[0].method)
-    sections["run"] = sizes | {key: settings[key] for key in ("confidence", "seed")}
-    if stats:
-        sections["run"]["stats"] = stats
+    sections["run"] = sizes | {key: settings[key] for key in ("confidence", "seed")} | kept
     document: dict[str, Any] = {"schema": SCHEMA} | {k: v for k, v in sections.items() if v}
     with replacing(path) as file:
         tomli_w.dump(document, file)

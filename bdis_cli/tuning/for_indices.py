@@ -10,6 +10,7 @@ from ..engine.executors.base import Dispatcher
 from ..engine.surrogate import LEAST_DOUBT, Surrogate
 from ..fitting.polynomials import Basis, Fit, pursue
 from ..fitting.polynomials.basis import HIGHEST_DEGREE
+from ..problem.factors import Factors
 from ..problem.measures import Gaussian, Measure
 from ..sampling.normal import normal_log_density
 from ..sampling.transports.damping import Damping
@@ -31,7 +32,7 @@ _DAMPING = 0.15  # the sum of the thetas of one point
 
 
 def fit_surrogate(
-    pool: Dispatcher, measure: Measure, basis: Basis, seed: int, allowance: int
+    pool: Dispatcher, measure: Measure, basis: Basis, factors: Factors, seed: int, allowance: int
 ) -> dict[str, Any]:
     """As a checkpoint holds it."""
     plain = Rule(basis.s, measure, Method(Damping(np.zeros(basis.s))), seed)
@@ -68,7 +69,7 @@ def fit_surrogate(
     return {
         "summary": summary,
         "evaluations": pilot.budget.spent,
-        "surrogate": Surrogate(basis, terms, coefficients, centres, exponents).record(),
+        "surrogate": Surrogate(basis, factors, terms, coefficients, centres, exponents).record(),
         "has_atoms": True,
         "may_damp": may_damp.tolist(),
     }
@@ -109,7 +110,8 @@ def _has_weights(measure: Measure, s: int) -> bool:
 
 def rule_of_pairs(surrogate: Surrogate, may_damp: Mask, points: str | None, seed: int) -> Rule:
     """The inputs that matter come first. Damping reaches the tails, where polynomials go wild."""
-    s, sizes = surrogate.s, np.sqrt(surrogate.importance)
+    s = surrogate.s
+    sizes = np.sqrt(surrogate.importance(np.eye(s, dtype=bool)))
     ranks = np.argsort(-sizes, kind="stable")
     theta = np.repeat(_DAMPING * (sizes * may_damp)[ranks] / sizes.sum(), 2)
     order = np.column_stack([ranks, ranks + s]).ravel()

@@ -13,12 +13,12 @@ _ROUNDING = 16 * np.finfo(float).eps  # of f's values, and of the sums that a po
 
 @dataclass(frozen=True, eq=False)
 class SobolIndices(Mean):
-    """Each output has 2 + 2 s rows: its mean, its variance, then first-order and total variances.
+    """Each output has these rows: its mean, its variance, then each index's part of that.
 
     The sums hold only what a polynomial leaves of them, in units of a power of two near f's sd.
     """
 
-    known: Floats  # (outputs, 2 + 2 s): the polynomial's own
+    known: Floats  # (outputs, rows): the polynomial's own
     doubts: Floats  # likewise, or (outputs, 1): errors that the replicates' spread cannot show
     exponents: Indices  # (outputs,): of those units
     mass: float  # of the measure, by which a mean becomes an integral
@@ -26,7 +26,7 @@ class SobolIndices(Mean):
     def linearised(self, means: Means) -> Means:
         """The delta method, which allows for the variance that all indices are divided by."""
         shape, scales = self.known.shape, 2.0**means.exponent
-        # (replicates, outputs, 2 + 2 s): what the polynomial leaves
+        # (replicates, outputs, rows): what the polynomial leaves
         left = (means.replicates * scales).reshape(-1, *shape)
         parts, offset = left + self.known, left[:, :, :1].mean(axis=0)
         # The second moment is about the polynomial's mean, so the offset's square comes off.

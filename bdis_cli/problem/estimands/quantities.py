@@ -42,7 +42,7 @@ class _WithQuantities(Probed):
 
 
 def with_quantities(probed: Probed, s: int, threshold: Threshold | None) -> Probed:
-    """A lone log density gets the inputs as its quantities, and a threshold makes events of them."""
+    """A lone log density gets the inputs as quantities, and a threshold makes events of them."""
     integrand = probed.integrand
     is_lone = integrand.outputs == 1
     if not (is_lone or threshold):

@@ -13,6 +13,7 @@ from ...arrays import Floats
 from ...results.records import Distribution, Row
 from ...results.reports import ReportData
 from .. import digits
+from ..notes import INDEX
 from ..titles import Titles
 from .style import as_label, first_of, heading, line_style
 
@@ -23,7 +24,7 @@ _LONGEST_LABEL = 24  # characters
 _FEWEST_BINS, _BINS = 10, 40
 _BULK = 0.005  # the density is drawn from this quantile to its mirror image
 _USUAL_DEPTH, _BEYOND_THE_MARKS = 1e-3, 30  # how far down the tails are drawn
-_INDEX = re.compile(r"(.+)\.(first|total)\.([^.]+)", re.DOTALL)
+_KINDS = {"first": "first order", "total": "total", "second": "second order"}
 _LEVEL = re.compile(r"\.(q|es)([-+.\de]+)")
 
 
@@ -36,7 +37,7 @@ def draw(report: ReportData) -> Figure:
     for law in report.distributions:
         rows = [row for row in report.results if row.output.startswith(law.output)]
         panels[law.output] = [partial(_draw_density, law, rows), partial(_draw_tails, law, rows)]
-    for output, by_input in _indices(report).items():
+    for (output, _), by_input in _indices(report).items():
         bars = partial(_draw_bars, output, by_input, digits.percent(report.confidence))
         panels.setdefault(output, []).append(bars)
     shown = [*panels.values()][:_MOST_OUTPUTS]
@@ -50,12 +51,13 @@ def draw(report: ReportData) -> Figure:
     return figure
 
 
-def _indices(report: ReportData) -> dict[str, dict[str, dict[str, Row]]]:
-    """By output, input and kind."""
-    found: dict[str, dict[str, dict[str, Row]]] = {}
+def _indices(report: ReportData) -> dict[tuple[str, bool], dict[str, dict[str, Row]]]:
+    """By panel, input and kind. An output's second-order indices have a panel of their own."""
+    found: dict[tuple[str, bool], dict[str, dict[str, Row]]] = {}
     for row in report.results if report.settings.get("stats") else ():
-        if parts := _INDEX.fullmatch(row.output):
-            found.setdefault(parts[1], {}).setdefault(parts[3], {})[parts[2]] = row
+        if parts := INDEX.fullmatch(row.output):
+            panel = found.setdefault((parts["output"], parts["kind"] == "second"), {})
+            panel.setdefault(parts["factors"].replace(".", " with "), {})[parts["kind"]] = row
     return found
 
 
@@ -112,18 +114,21 @@ def _draw_bars(output: str, by_input: dict[str, dict[str, Row]], level: str, axe
         return max(row.estimate or 0 for row in by_input[name].values())
 
     names = sorted(by_input, key=size, reverse=True)[:_MOST_BARS]
-    for position, (kind, label) in enumerate((("first", "first order"), ("total", "total"))):
+    kinds = [kind for kind in _KINDS if any(kind in by_input[name] for name in names)]
+    for position, kind in enumerate(kinds):
         rows = {k: by_input[name][kind] for k, name in enumerate(names) if kind in by_input[name]}
         estimates, *reaches = _with_reaches([*rows.values()])
-        places, colour = np.array([*rows]) + 0.4 * position - 0.2, line_style(position)["color"]
-        axes.barh(places, estimates, 0.4, xerr=reaches, color=colour, label=label)
+        places = np.array([*rows]) + 0.4 * position - 0.2 * (len(kinds) - 1)
+        colour = line_style([*_KINDS].index(kind))["color"]
+        axes.barh(places, estimates, 0.4, xerr=reaches, color=colour, label=_KINDS[kind])
     axes.set_yticks(range(len(names)), [as_label(n, _LONGEST_LABEL) for n in names])
     axes.invert_yaxis()
     axes.set_xlim(left=0)
     name = as_label(output, _LONGEST_LABEL)
     axes.set_xlabel(f"share of the variance of {name}\n({level} intervals)")
     if len(by_input) > len(names):
-        axes.set_ylabel(f"the largest {len(names)} of {len(by_input):,} inputs")
+        what = "pairs" if kinds == ["second"] else "inputs"
+        axes.set_ylabel(f"the largest {len(names)} of {len(by_input):,} {what}")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2)
 
 

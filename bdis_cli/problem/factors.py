@@ -1,0 +1,92 @@
+"""The factors among which Sobol' indices share a variance: single inputs, and groups of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Indices, Mask
+from ..errors import UsageError
+from .laws.base import Summary
+from .measures.base import Mapped, Measure
+
+_FAR = 6.0  # standard deviations, by which a normal is moved to see which inputs follow it
+_ROUNDING = 1e-12  # of an input's largest move: what a factorisation may leave in place of 0
+
+
+class Factors(NamedTuple):
+    names: list[str]
+    members: Mask  # (factors, s)
+    pairs: Indices  # (2, pairs): the factors of each second-order index
+
+    @property
+    def cost(self) -> int:
+        """The evaluations for one pair of points."""
+        return 2 + len(self.names) * (2 if self.pairs.size else 1)
+
+    @property
+    def suffixes(self) -> list[str]:
+        """What the rows of the indices add to an output's name."""
+        own = [f"{kind}.{name}" for kind in ("first", "total") for name in self.names]
+        return own + [f"second.{self.names[j]}.{self.names[k]}" for j, k in self.pairs.T]
+
+
+def in_input_order(
+    measure: Measure, labels: Sequence[str], factors: Factors
+) -> tuple[Measure, Mask]:
+    """So that each factor follows the normals in its own places; and which inputs are dependent.
+
+    Inputs may depend on each other only if every factor has all of them or none.
+    """
+    follows = _follows(measure, s := len(labels))
+    kinds = np.unique(factors.members, axis=1, return_inverse=True)[1].ravel()
+    leaders = follows.argmax(axis=0)
+    is_alike = kinds[:, None] == kinds[leaders]
+    if (strays := np.argwhere((follows & ~is_alike).T)).size:
+        one, other = labels[leaders[strays[0, 0]]], labels[strays[0, 1]]
+        raise UsageError(
+            f"Sobol' indices need independent inputs, and {one} and {other} are dependent: the "
+            "variance then has no unique split among them. Put dependent inputs in one group, as "
+            f"in --groups both={one},{other}, or make f a function of independent factors, such "
+            "as a path's increments."
+        )
+    is_dependent = (follows & (follows.sum(axis=0) > 1)).any(axis=1) | (follows.sum(axis=1) > 1)
+    if not measure.mixes_coordinates and (is_alike.diagonal() | ~follows.any(axis=0)).all():
+        return measure, is_dependent
+    from scipy.optimize import linear_sum_assignment  # slow to import
+
+    # A normal that no input follows takes any place that is left.
+    costs = np.where(follows, 0, np.where(is_alike | ~follows.any(axis=0), 1, 2 * s))
+    return _Reordered(measure, linear_sum_assignment(costs.T)[1]), is_dependent
+
+
+def _follows(measure: Measure, s: int) -> Mask:
+    """(inputs, normals). A scale shows only away from the median, so a second point is tried."""
+    moves = np.zeros((s, s))
+    for start in (np.zeros((s, 1)), np.random.default_rng(0).standard_normal((s, 1))):
+        with np.errstate(all="ignore"):
+            up, down = (measure.from_normal(start + step * np.eye(s)).x for step in (_FAR, -_FAR))
+            moves = np.fmax(moves, np.nan_to_num(np.abs(up - down)))
+    return np.asarray(moves > _ROUNDING * moves.max(axis=1, keepdims=True))
+
+
+@dataclass(frozen=True, eq=False)
+class _Reordered(Measure):
+    measure: Measure
+    places: Indices  # by normal of that measure
+    is_flat = False
+
+    @property
+    def log_mass(self) -> float:
+        return self.measure.log_mass
+
+    @property
+    def mixes_coordinates(self) -> bool:
+        return self.measure.mixes_coordinates
+
+    def from_normal(self, z: Floats) -> Mapped:
+        return self.measure.from_normal(z[self.places])
+
+    def summaries(self, s: int) -> list[Summary]:
+        return self.measure.summaries(s)

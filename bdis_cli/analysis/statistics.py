@@ -21,7 +21,7 @@ _MOST_JUDGED_APART = 3  # rows whose warnings of one code are each spelled out
 @dataclass(frozen=True, eq=False)
 class Statistics:
     wanted: Sequence[Statistic]
-    outputs: Sequence[str]  # a posterior's first one, its evidence, has no sketch
+    outputs: Sequence[str]  # a posterior's evidence has no sketch
     nets: Sequence[Tally]
     anchors: Sequence[float]  # by output: what was taken off f before weighting
     reading: Reading
@@ -81,8 +81,9 @@ class Statistics:
     def _samples(self, m: int) -> dict[str, PooledSample]:
         sketches = [net.sketch for net in self.nets if net.sketch]
         by_output = zip(*(sketch.clusters(m) for sketch in sketches), strict=True)
-        log_mass, first = sketches[0].focus.log_mass, int(self.reading.estimand.takes_logs)
-        outputs, anchors = self.outputs[first:], self.anchors[first:]
+        log_mass = sketches[0].focus.log_mass
+        kept = np.flatnonzero(~self.reading.estimand.is_log(len(self.outputs))).tolist()
+        outputs, anchors = [self.outputs[k] for k in kept], [self.anchors[k] for k in kept]
         return {
             output: PooledSample(parts, self.nets, m, log_mass, anchor, self.reading, self.remedy)
             for output, parts, anchor in zip(outputs, by_output, anchors, strict=True)

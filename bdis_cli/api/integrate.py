@@ -1,13 +1,16 @@
 """`integrate`: one estimate with its error bar."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 from ..config.evaluated.finding import read_if_table
 from ..config.integrands.siblings import lending_the_path
 from ..config.request import DataFrame, Request, Target, resolve
+from ..config.settings.declarations import Settings, Table
 from ..config.statistics import read_statistics
 from ..engine.executors.pool import Progress
+from ..engine.loop import Size
 from ..errors import UsageError
 from ..results.reports import Plan
 from .integration import Integration, check_statistics, check_tolerances
@@ -33,23 +36,26 @@ def integrate(
     >>> round(float(integrate(lambda x: x[:, 0] ** 2, s=1, seed=1)), 6)
     1.0
     """
+    return integrate_with(f, progress, settings, {})
+
+
+def integrate_with(
+    f: Target | DataFrame, progress: Progress | None, settings: Table, defaults: Table
+) -> Result | Plan:
+    """`defaults` hold where no other layer of settings has their keys."""
     with errors_in_callers_words(), lending_the_path():
         sheet, target = read_if_table(f)
         if sheet:
             from .table import integrate_values
 
-            return Result.of(integrate_values(sheet, settings))
+            return Result.of(integrate_values(sheet, defaults | settings))
         request = resolve(target, settings, "integrate")
+        if defaults:
+            layer = defaults | request.layer
+            request = replace(request, settings=Settings(**layer), layer=layer)
         with request.running():
             job = open_one(request)
-            if job.settings.stats and read_statistics(job.settings).indices:
-                from .indices import WithIndices  # most runs never need it
-
-                integration: Integration | WithIndices | WithMeansApart = job.sized(WithIndices)
-            elif may_take_means_apart(job):
-                integration = job.sized(WithMeansApart)
-            else:
-                integration = job.sized(Integration)
+            integration = job.sized(_kind_of_run(job))
             if job.settings.dry_run:
                 most = budget_of(job.settings) if has_tolerance(job.settings) else None
                 return job.plan("integrate", integration.first_evaluations, most)
@@ -57,6 +63,24 @@ def integrate(
             journal, outcome = Journal(job), Outcome()
             size = integration.run(journal, progress, outcome)
             return Result.of(outcome.report("integrate", job, journal, size._asdict()))
+
+
+class _Run(Protocol):
+    first_evaluations: int
+
+    def run(self, journal: Journal, progress: Progress | None, outcome: Outcome) -> Size: ...
+
+
+def _kind_of_run(job: Job) -> Callable[[Job], _Run]:
+    if job.settings.draws:
+        from .draws import WithDraws  # most runs never need it
+
+        return WithDraws
+    if job.settings.stats and job.factors:
+        from .indices import WithIndices  # likewise
+
+        return WithIndices
+    return WithMeansApart if may_take_means_apart(job) else Integration
 
 
 def open_one(request: Request) -> Job:

@@ -14,7 +14,6 @@ from ..schemes.enumeration import count_states
 from .job import Job
 from .journal import Journal
 from .labels import split_exact
-from .problems import Problem
 from .stops import LEAST_M_TO_JUDGE, AtASize, first_size, has_tolerance
 from .to_a_tolerance import stop_of
 from .tracks import Track, run
@@ -30,13 +29,13 @@ class Integration:
     found: Assessment | None
 
     def __init__(self, job: Job, starts_small: bool = True) -> None:
-        self._stop, self._notices = stop_of(job, starts_small)
+        self._stop, self._notices = stop_of(job, starts_small and job.settings.start is None)
         self.first_evaluations, replicates = (
             self._stop.first_evaluations,
             self._stop.size.replicates,
         )
         job.check_memory(replicates, 1 + len(job.statistics))
-        self.job = replace(job, problems=(_sketched(job, replicates),)) if job.statistics else job
+        self.job = _sketched(job, replicates) if job.statistics else job
 
     def run(
         self,
@@ -73,7 +72,8 @@ def _summed(job: Job, stop: AtASize, journal: Journal) -> tuple[Option, AtASize]
     has_begun = not all(
         one.get("method", {}).get("summed") for one in journal.state.choices.values()
     )
-    if has_begun or not is_free or job.statistics or job.settings.replicates or problem.controls:
+    needs_points = job.statistics or job.settings.draws or job.settings.replicates
+    if has_begun or not is_free or needs_points or problem.controls:
         return None
     if (states := count_states(problem.measure, problem.s)) is None:
         return None
@@ -159,12 +159,14 @@ def _suffixes(job: Job) -> list[str]:
     return [item.name for item in job.statistics] + (factors.suffixes if factors else [])
 
 
-def _sketched(job: Job, replicates: int) -> Problem:
+def _sketched(job: Job, replicates: int) -> Job:
     """With an integrand whose blocks also sketch the laws of its outputs."""
     from ..problem.estimands.statistics.clusters import Focus  # most runs never need it
 
-    [problem] = job.problems
-    focus = Focus.on(job.statistics, None if job.settings.ratio else problem.measure.log_mass)
+    [problem], [option] = job.problems, job.options
+    focus = Focus.on(job.statistics, problem.measure.log_mass)
+    if job.settings.ratio:
+        focus = focus._replace(log_mass=None, posteriors=len(problem.members) or 1)
     outputs, levels = len(problem.labels), len(focus.tails)
     if outputs * (levels + 1) * replicates > MAX_SKETCHES:
         raise UsageError(
@@ -175,4 +177,8 @@ def _sketched(job: Job, replicates: int) -> Problem:
         )
     # A margin would have the pilot sample lines, whose terms are not values of f.
     integrand = replace(problem.probed.integrand, focus=focus, margin=None)
-    return replace(problem, probed=replace(problem.probed, integrand=integrand))
+    if integrand.threshold:  # it is a margin too
+        without = (*(option.settings.without or ()), "lines")
+        option = replace(option, settings=replace(option.settings, without=without))
+    problem = replace(problem, probed=replace(problem.probed, integrand=integrand))
+    return replace(job, problems=(problem,), options=(option,))

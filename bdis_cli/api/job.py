@@ -10,10 +10,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ..arrays import Floats
 from ..config.groups import read_factors
 from ..config.methods.options import Option, read_options
 from ..config.request import Request
 from ..config.settings.declarations import Settings
+from ..config.start import read_start
 from ..config.statistics import read_statistics
 from ..engine.executors.blas import one_blas_thread
 from ..errors import Notice, UsageError, suggest
@@ -121,6 +123,12 @@ class Job:
         groups = self.settings.groups or {}
         return read_factors(groups, problem.inputs.names, problem.s, order) if order else None
 
+    def start(self, problem: Problem) -> Floats | None:
+        """As the normals of the problem's measure."""
+        if (given := self.settings.start) is None:
+            return None
+        return read_start(given, problem.inputs.names, problem.s, problem.measure)
+
     def check_memory(self, replicates: int, rows_per_output: int = 1) -> None:
         outputs = sum(len(problem.labels) for problem in self.problems)
         if (count := outputs * rows_per_output * replicates * len(self.options)) > MAX_ESTIMATES:
@@ -202,7 +210,10 @@ def open_job(request: Request, default_options: tuple[str, ...], as_a_strip: boo
             request, settings=replace(settings, budget=max(settings.budget // values, 1))
         )
     workers = settings.workers or _usable_cores()
-    return Job(request, tuple(problems), tuple(options), workers, started)
+    job = Job(request, tuple(problems), tuple(options), workers, started)
+    for problem in problems:
+        job.start(problem)  # likewise
+    return job
 
 
 @functools.cache

@@ -92,6 +92,8 @@ def _fingerprint(job: Job, problem: Problem) -> Table:
         parts["set of statistics"] = sorted(word.lower() for word in job.settings.stats)
     if job.settings.groups and (factors := job.factors):
         parts["set of groups"] = factors.members
+    if job.settings.start is not None:
+        parts["start"] = job.settings.start
     if job.settings.ratio and (threshold := threshold_of(job.settings)):
         parts["scale"] = [integrand.estimand.name, *threshold]
     return {

@@ -74,7 +74,7 @@ def load(name: str) -> Report:
     saved = parse_results(text, display_name(name))
     if saved.command == "integrate":
         report = Report("integrate", saved.settings, 0.0, (*saved.rows,), history=(*saved.history,))
-        report = replace(report, distributions=(*saved.distributions,))
+        report = replace(report, distributions=(*saved.distributions,), draws=(*saved.draws,))
     else:
         report = refit(saved, {})
     lone_rows = [notice for notice in report.warnings if notice.code == "lone_rows"]

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import Notice, suggest
+from ..errors import Notice, UsageError, suggest
+from ..results.draws import Draws
 from ..results.records import Row, Status
 from ..results.reports import Choice, PointsData, ReportData
 from ..wording import some_of, split_sweep
@@ -132,7 +133,25 @@ class Result(Viewable):
         history = tuple(row for row in report.history if row.series in series)
         shown = {(row.integrand, row.output) for row in rows}
         laws = tuple(law for law in report.distributions if (law.integrand, law.output) in shown)
-        return Result.of(replace(report, results=tuple(rows), history=history, distributions=laws))
+        draws = tuple(own for own in report.draws if own.integrand in dict(shown))
+        part = replace(report, results=tuple(rows), history=history)
+        return Result.of(replace(part, distributions=laws, draws=draws))
+
+    @property
+    def draws(self) -> Draws:
+        """Those that `draws=N` asked for: `result.draws["tau"]`, `result.draws.effective_size`."""
+        if not (found := self.report.draws):
+            raise _NoDrawsError("this result has no draws. Ask for them, as with draws=4000.")
+        if len(found) > 1:
+            value = _split_labels(self.report.results)[1][0][1:-1]
+            raise _NoDrawsError(f"each value of a strip has its own: result[{value!r}].draws.")
+        return found[0]
+
+    def to_arviz(self) -> Any:
+        """The draws, as the one chain of ArviZ's group `posterior`. It needs ArviZ."""
+        from ..report.draws import for_arviz
+
+        return for_arviz(self.draws)
 
     def __contains__(self, name: str) -> bool:
         return bool(self._rows_called(name))
@@ -154,6 +173,10 @@ class Result(Viewable):
             return exactly
         wanted = name.replace(" ", "")
         return [row for row in rows if wanted in _other_names(row)]
+
+
+class _NoDrawsError(UsageError, AttributeError):
+    """Debuggers and `hasattr` read every property, and expect no other error."""
 
 
 def _numbers(row: Row, replicates: int) -> list[float | None]:

@@ -23,6 +23,7 @@ from ..engine.tally import Tally
 from ..engine.units import tallies_of
 from ..errors import Notice, UsageError, excerpt
 from ..problem.estimands import ESTIMANDS, estimand_of
+from ..problem.estimands.quantities import check_levels
 from ..problem.estimands.statistics.clusters import Focus
 from ..problem.threshold import Threshold
 from ..results.records import Distribution, Label, Row
@@ -82,6 +83,14 @@ class _Evaluated:
                 f"{sheet.name} does not show where its inputs end. Name the log-likelihood and the "
                 f"quantities with --outputs; they may be {some_of(names)}."
             )
+        if settings.ratio and len(names) == 1:
+            if not self._roles.inputs:
+                raise UsageError(
+                    f"ratio needs quantities or inputs to average, and {sheet.name} shows only a "
+                    "log-likelihood. Add them, or use --log for the evidence alone."
+                )
+            self._roles = self._roles._replace(values=self._roles.values + self._roles.inputs)
+            names = [column.name for column in self._roles.values]
         self.estimand = estimand_of(settings)
         # The weights may hold a volume, so the measure's mass is not known.
         self.focus = Focus.on(self._statistics, None) if self._statistics else None
@@ -152,11 +161,15 @@ class _Evaluated:
         values = np.array([column.numbers for column in columns])
         errors = np.array([rounding.shared_errors(column) for column in columns]) * (values != 0)
         if threshold:
-            threshold.check(len(columns))
+            own = slice(int(self.estimand.takes_logs), None)  # a log-likelihood stays as it is
+            if own.start:
+                check_levels(threshold, len(columns) - 1)
+            else:
+                threshold.check(len(columns))
             steps = np.array([rounding.half_steps(column) for column in columns]) * (values != 0)
             # A value that was rounded onto the threshold is as likely on either side.
-            errors = (np.abs(threshold.margins(values)) < steps) / 2
-            values = threshold.indicators(values)
+            errors[own] = (np.abs(threshold.margins(values[own])) < steps[own]) / 2
+            values[own] = threshold.indicators(values[own])
         unusable = self.estimand.unusable(values)
         negligible = weights <= NEGLIGIBLE_WEIGHT * min(np.median(weights), 1)
         if (bad := np.flatnonzero(unusable & ~negligible)).size:

@@ -90,7 +90,9 @@ class Track(loop.Growing):
         seconds = size.points * job.seconds_of_an_evaluation(self._problem)
         if settings.budget or settings.m or settings.n or settings.rtol or settings.atol:
             seconds = max(seconds, QUICK_POLYNOMIAL)  # evaluations are what is counted
-        brief = self._brief(size, horizon)._replace(seconds=seconds, goal=goal)
+        brief = self._brief(size, horizon)._replace(
+            seconds=seconds, goal=goal, start=job.start(self._problem)
+        )
         self._adopt(stage, size, lambda pool, rule: auto.tune(pool, rule, budget, brief))
 
     def take_a_first_look(self, size: Size, seconds: float) -> None:

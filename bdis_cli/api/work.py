@@ -14,6 +14,7 @@ from ..engine.executors.reference import check_normals
 from ..engine.recall import RecallingPool
 from ..errors import Notice
 from ..problem.integrand import Integrand
+from ..results.draws import Draws
 from ..results.records import Distribution, Rate, Row
 from ..results.reports import Choice, History
 from .job import Job
@@ -36,6 +37,7 @@ class Outcome:
     rates: list[Rate] = field(default_factory=list)
     history: History = ()
     distributions: Sequence[Distribution] = ()
+    draws: Sequence[Draws] = ()
     executor: str = "serial"
     interrupted: bool = False
 
@@ -60,6 +62,7 @@ class Outcome:
             self.history,
             job.request.layer,
             tuple(self.distributions),
+            tuple(self.draws),
         )
         if self.interrupted:
             raise Interrupted(report)

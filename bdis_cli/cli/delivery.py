@@ -34,15 +34,16 @@ class Delivery:
         plot: str | None,
         spec: str | None = None,
         default_format: str = "table",
+        draws: str | None = None,
     ) -> None:
-        self._output, self._plot, self._spec = (
+        self._output, self._plot, self._spec, self._draws = (
             None if name is None else Path(name)
-            for name in (None if output == "-" else output, plot, spec)
+            for name in (None if output == "-" else output, plot, spec, draws)
         )
         self._format = _choose_format(format, self._output, default_format)
         if self._output and own_descriptor(self._output) == STDOUT:
             self._output = None
-        for path in filter(None, (self._output, self._spec)):
+        for path in filter(None, (self._output, self._spec, self._draws)):
             check_writable(path)
         if self._plot:
             check_plot(self._plot)
@@ -65,6 +66,7 @@ class Delivery:
         self._comment(content)
         if not status:
             failures += _attempt(lambda: self._save_spec(content))
+            failures += _attempt(lambda: self._save_draws(content))
         failures += _attempt(lambda: self._save_plot(content))
         if failures:
             raise UsageError("\n".join(failures))
@@ -74,7 +76,7 @@ class Delivery:
 
     def _check_distinct(self, *inputs: str | None) -> None:
         taken = {os.path.realpath(name) for name in inputs if name}
-        outputs = filter(None, (self._output, self._plot, self._spec))
+        outputs = filter(None, (self._output, self._plot, self._spec, self._draws))
         for path in sorted(outputs, key=is_stream):  # streams may share a terminal or a log
             if os.path.realpath(path) in taken:
                 raise UsageError(
@@ -91,6 +93,15 @@ class Delivery:
                 raise UsageError("a table of values has no spec to save. Leave out --save-spec.")
             check_writable(self._spec)  # the run may have been long
             save_spec(content, self._spec)
+
+    def _save_draws(self, content: Content) -> None:
+        if self._draws and isinstance(content, ReportData):
+            from ..report.draws import save_draws
+
+            if not content.draws:
+                raise UsageError(f"there are no draws, so {self._draws} was not written.")
+            check_writable(self._draws)
+            save_draws(content.draws, self._draws)
 
     def _save_plot(self, content: Content) -> None:
         if self._plot is None or isinstance(content, Plan):

@@ -23,7 +23,7 @@ class Sketch:
     focus: Focus
     m: int
     is_first: bool  # of its replicate
-    points: Floats | None  # (outputs + 1, n), the last row being log weights; None from a leaf up
+    points: Floats | None  # (rows, n): the outputs, then log weights; None from a leaf up
     # Then, by output, the clusters of the whole. The first block has those of 1, 2, 4, ... points.
     prefixes: tuple[tuple[Clusters, ...], ...] = ()
 
@@ -53,5 +53,6 @@ class Sketch:
 
 
 def _clustered(points: Floats, m: int, focus: Focus) -> tuple[Clusters, ...]:
-    *outputs, log_weights = points[:, : 1 << m]
-    return tuple(of_points(values, log_weights, focus) for values in outputs)
+    outputs, logs = np.vsplit(points[:, : 1 << m], [-focus.posteriors])
+    each = len(outputs) // focus.posteriors
+    return tuple(of_points(values, logs[k // each], focus) for k, values in enumerate(outputs))

@@ -38,6 +38,10 @@ def scale_note(report: ReportData) -> Phrase:
     for side in ("below", "above"):
         if levels := report.settings.get(side):
             shown = some_of([f"{level:.15g}" for level in levels])
+            if report.settings.get("ratio"):
+                return (
+                    f"After the evidence come posterior probabilities of a value {side} {shown}.",
+                )
             return (f"The numbers are for the probability of a value {side} {shown}.",)
     return ()
 
@@ -85,6 +89,10 @@ def pilot_notes(report: ReportData) -> list[Phrase]:
         chose = f" chose {choice.summary}" + "." * (not choice.summary.endswith("..."))
         notes.append((f"The pilot of {option_name(choice.option)}", *whose, chose))
         notes += _region_notes(choice.regions) if report.command == "integrate" else []
+    for own in report.draws:
+        whose = _for(titles.problem(own.integrand, report.results[0].s))
+        size = f" have an effective size of {own.effective_size:,.0f}."
+        notes.append((f"The {own.count:,} draws", *whose, size))
     return notes + [(hint,) for hint in dict.fromkeys(c.hint for c in report.choices) if hint]
 
 

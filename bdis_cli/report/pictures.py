@@ -48,7 +48,7 @@ def _styled() -> Iterator[None]:
 
 
 def _draw(content: ReportData | PointsData) -> "Figure":
-    from .plots import convergence, history, replicates, statistics, strip, transport
+    from .plots import convergence, corner, history, replicates, statistics, strip, transport
 
     if isinstance(content, PointsData):
         return transport.draw(content)
@@ -56,6 +56,8 @@ def _draw(content: ReportData | PointsData) -> "Figure":
         return convergence.draw(content)
     if strip.suits(content):
         return strip.draw(content)
+    if len(content.draws) == 1:
+        return corner.draw(content)
     if statistics.suits(content):
         return statistics.draw(content)
     return replicates.draw(content) if replicates.suits(content) else history.draw(content)

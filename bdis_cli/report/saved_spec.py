@@ -13,7 +13,7 @@ from ..storage.atomic import is_stream, replacing
 from ..storage.plain import plain
 from .notes import has_indices
 
-_SIZES = ("m", "n", "replicates", "budget", "rtol", "atol")
+_FOR_PILOTS = ("m", "n", "replicates", "budget", "rtol", "atol", "start")
 _WHAT_IS_ASKED = ("stats", "groups", "draws")
 
 
@@ -32,7 +32,7 @@ def save_spec(report: ReportData, path: Path) -> None:
     # One set of method keys cannot hold two methods, or the polynomial behind Sobol' indices. Such
     # a run repeats with its pilots.
     if has_indices(report) or len(report.choices) > 1:
-        sizes = {key: value for key, value in sections["run"].items() if key in _SIZES}
+        sizes = {key: value for key, value in sections["run"].items() if key in _FOR_PILOTS}
     elif report.choices:
         sections["method"] = dict(report.choices[0].method)
     sections["run"] = sizes | {key: settings[key] for key in ("confidence", "seed")} | kept

@@ -12,6 +12,7 @@ from ..engine.loop import Size
 from ..errors import Notice
 from ..names import Names
 from ..sampling.sampler import Sampler
+from .draws import Draws
 from .records import Distribution, Rate, Row
 
 OWN_COLUMNS = ("replicate", "weight")  # of a table of points
@@ -74,6 +75,7 @@ class ReportData:
     history: _OnDemand = _OnDemand()  # integrate's rows at every smaller m
     given: Mapping[str, Any] = field(default_factory=dict, repr=False)  # settings, without defaults
     distributions: tuple[Distribution, ...] = field(default=(), repr=False)  # if `stats` has any
+    draws: tuple[Draws, ...] = ()  # if they were asked for: one, or one for each value of a strip
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"history": self.history}

@@ -15,7 +15,7 @@ from ..errors import UsageError
 from .atomic import check_writable, replacing
 from .plain import plain
 
-VERSION = 4  # it adds to 3: settled_ties, an audit's calls, a run for the means, and atoms
+VERSION = 5  # it adds to 4: the sketches of a strip of posteriors, groups, and second order
 _LARGEST_BYTES = 2**31
 _SAME_VALUES = 1e-9  # relative: f may round differently on the machine that resumes the run
 _SECONDS_BETWEEN_SAVES = 1.0

@@ -23,9 +23,9 @@ def as_entry(sketch: Sketch) -> dict[str, Any]:
 
 
 def from_entry(entry: dict[str, Any]) -> Sketch:
-    (tails, log_mass), m, points = entry["focus"], entry["m"], entry["points"]
+    (tails, *rest), m, points = entry["focus"], entry["m"], entry["points"]
     return Sketch(
-        Focus(tuple(tails), log_mass),
+        Focus(tuple(tails), *rest),
         m,
         entry["is_first"],
         None if points is None else _numbers(points).reshape(-1, 1 << m),

@@ -29,6 +29,7 @@ from .strategies import (
     rounds,
     tails,
 )
+from .strategies.peaks import start
 from .strategies.peaks.modes import find_modes
 from .strategies.scale import find_scale
 from .strategies.tilts import find_tilts
@@ -53,7 +54,9 @@ STRATEGIES = (
     Strategy("tails", tails.find_tails, "influences"),
     # Learn where the mass is, and what f depends on.
     Strategy("scale", find_scale),
+    Strategy(None, start.bring_into_sight),
     Strategy(None, rounds.first_round, "baseline"),
+    Strategy(None, start.look_about),
     Strategy("polynomial", polynomial.settle_for_a_polynomial),
     Strategy("wide-rounds", rounds.look_further),
     Strategy(None, rounds.take_stock),

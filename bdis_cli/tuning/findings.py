@@ -41,6 +41,7 @@ class Findings:
     log_jumps: Floats | None = None  # of each face, over the integrand's mean size
     tilts: list[Face] = field(default_factory=list)  # towards a rare payoff
     covered_share: float = 0.0  # of the blind hits, in a rare f's regions
+    start: Frame | None = None  # the user's, in units of f's width there
     modes: list[Part] = field(default_factory=list)
     gradients: Gradients | None = None
     path_axes: list[Floats] = field(default_factory=list)  # if f is a function of Brownian paths

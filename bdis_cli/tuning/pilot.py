@@ -50,6 +50,7 @@ class Brief(NamedTuple):
     without: Collection[str] = ()  # strategies, or parts of them
     seconds: float = math.inf  # modelled, that a control variate's fits may take
     goal: Goal | None = None
+    start: Floats | None = None  # (s,): the measure's normals at a point near the mode
 
 
 class Values(NamedTuple):

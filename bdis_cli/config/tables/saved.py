@@ -7,7 +7,10 @@ import unicodedata
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from ...errors import Notice, UsageError, excerpt
+from ...results.draws import Draws
 from ...results.records import Distribution, Row, Series, columns
 from . import csv_cells
 
@@ -28,6 +31,7 @@ class Saved:
     settings: dict[str, Any] = field(default_factory=dict)
     warnings: list[Notice] = field(default_factory=list)
     distributions: list[Distribution] = field(default_factory=list)
+    draws: list[Draws] = field(default_factory=list)
 
 
 def looks_like_spec(text: str) -> bool:
@@ -81,6 +85,7 @@ def _parse_json(text: str, name: str) -> Saved:
                 for w in document.get("warnings") or []
             ],
             [_distribution(entry) for entry in document.get("distributions") or []],
+            [_draws(entry) for entry in document.get("draws") or []],
         )
     except UsageError:
         raise
@@ -94,6 +99,16 @@ def _distribution(entry: dict[str, Any]) -> Distribution:
         raise ValueError
     integrand, output = _label(entry["integrand"]), _label(entry["output"])
     return Distribution(integrand, output, float(entry["mean"]), values, levels)
+
+
+def _draws(entry: dict[str, Any]) -> Draws:
+    table, size = np.array([*entry["columns"].values()], float), float(entry["effective_size"])
+    if table.ndim != 2 or not np.isfinite(table).all() or not 0 < size <= table.shape[1]:
+        raise ValueError
+    columns, arrays = dict(zip(entry["columns"], table, strict=True)), dict(entry["arrays"])
+    if any(name in columns or not set(np.ravel(own)) <= {*columns} for name, own in arrays.items()):
+        raise ValueError
+    return Draws(_label(entry["integrand"]), size, columns, arrays)
 
 
 def _theory(entry: dict[str, Any], name: str) -> tuple[Series, float | None]:

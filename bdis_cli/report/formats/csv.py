@@ -17,16 +17,16 @@ def write(content: ReportData | PointsData | Plan, out: TextIO) -> None:
         return
     if isinstance(content, Plan):
         writer.writerow(columns(InputSummary))
-        writer.writerows(map(_cell, vars(item).values()) for item in content.inputs)
+        writer.writerows(map(cell, vars(item).values()) for item in content.inputs)
         return
     of_rates = content.command == "rate"
     names = columns(Rate if of_rates else Row)
     writer.writerow(names)
     for record in content.rates if of_rates else content.results:
-        writer.writerow(_cell(getattr(record, name)) for name in names)
+        writer.writerow(cell(getattr(record, name)) for name in names)
 
 
-def _cell(value: object) -> object:
+def cell(value: object) -> object:
     if isinstance(value, str):
         return "'" + value if value.startswith((*FORMULA_STARTS, "'")) else value
     return plain(value)

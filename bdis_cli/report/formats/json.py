@@ -27,6 +27,7 @@ def write(content: ReportData | PointsData | Plan, out: TextIO) -> None:
         command, seconds = content.command, content.seconds
         keys = ("results", "rates", "warnings", "choices", "history")
         keys += ("distributions",) * bool(content.distributions)
+        keys += ("draws",) * bool(content.draws)
         lists = {key: getattr(content, key) for key in keys}
     head = {"schema": SCHEMA, "command": command, "version": __version__}
     out.write(_text(head | {"settings": content.settings, "seconds": seconds} | more)[:-1])

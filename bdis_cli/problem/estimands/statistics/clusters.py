@@ -27,6 +27,9 @@ class Focus(NamedTuple):
 
     tails: tuple[float, ...]  # probabilities: of the upper tail if positive, else of the lower
     log_mass: float | None  # the log of the weights' expectation; None if that is unknown
+    posteriors: int = (
+        1  # of a strip; each has weights of its own, and an equal share of the outputs
+    )
 
     @classmethod
     def on(cls, statistics: Sequence[Statistic], log_mass: float | None) -> "Focus":

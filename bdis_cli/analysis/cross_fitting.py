@@ -135,12 +135,17 @@ class CrossFit:
         return float(np.nan_to_num(np.min(misses, axis=0), posinf=0).max())
 
     def _nearest(self, folds: list[_Fold | None], audit: Audit, output: int) -> Floats:
-        """At each auditor, what is taken off its term by the fold that comes nearest to it."""
+        """At each auditor, what is taken off its term by the fit that comes nearest to it.
+
+        Where the folds disagree, a term that is as near to them as they are to each other is no news.
+        """
         t, fitted = self._points.basis.variables(audit.y), [*filter(None, folds)]
         values = np.array([fold.unit * fold.expansion(t) for fold in fitted]) * audit.damping
-        best = np.nan_to_num(np.abs(values - audit.terms[output]), nan=np.inf).argmin(axis=0)
+        terms, spread = audit.terms[output], np.ptp(values, axis=0)
+        best = np.nan_to_num(np.abs(values - terms), nan=np.inf).argmin(axis=0)
         means = np.array([fold.mean for fold in fitted])[best] * audit.damping
-        return np.asarray(values[best, np.arange(len(best))] - means)
+        nearest = values[best, np.arange(len(best))]
+        return np.asarray(np.clip(terms, nearest - spread, nearest + spread) - means)
 
     def _folds(self, heads: Floats) -> list[list[_Fold | None]]:
         """Each output's folds, from the replicates' (count, outputs, size) first terms."""

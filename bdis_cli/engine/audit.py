@@ -37,6 +37,7 @@ _POINTS_PER_AUDITOR_OF_A_PLAIN_RUN = 128
 _SMALL = 32  # chosen: an audit up to this size is never cut
 _ENOUGH_FOR_A_LEAD, _LEADING = 128, 1 / 16  # chosen: auditors; and the share that points the way
 _NOTABLE = 5.0  # fitted: a term's distance from the median, over the upper quartile of those
+_LOG_STEEP = 1.1  # chosen: a mirrored pair's weights of 3, as far as the terms of a plateau differ
 _FURTHEST = 9.0  # standard deviations of the measure; f need not be defined beyond
 _LEAST_LOG_DENSITY = -1e12  # keeps a term finite where the rule never goes
 _LARGEST_LOG = 700.0  # of a double
@@ -171,6 +172,8 @@ def _look(
     logs = np.hstack([terms.log_sizes[places] for terms in found]) + np.log(np.abs(factors))
     widths = np.repeat([kind.width_about(frame) for kind in kinds], count // len(kinds))
     widths *= np.hstack([_is_in_range(terms, cost) for terms in found])
+    if scheme.head:  # no polynomial follows the weights of a frame narrower than the measure
+        widths *= np.repeat((log_weights - log_damping).reshape(-1, 2).mean(axis=1), 2) < _LOG_STEEP
     varies = np.any([terms.varies for terms in found], axis=0)
     return _Round(
         z, log_rule, log_damping, logs, np.sign(factors), widths, varies, kinds, evaluations

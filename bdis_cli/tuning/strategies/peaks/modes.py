@@ -32,6 +32,7 @@ _MOST_STARTS = 12
 _HIGH = 1 / 16  # of the survey's points may be starts
 _USUAL_STEPS = 40  # of one climb, for a small pilot to reserve
 _STEPS_PER_CLIMB = 10, 2  # and so many more for each coordinate
+_FEWEST_STEPS = 4  # with which a climb is begun
 _MOST_CLIMBS = 24  # towards one mode
 _ACROSS, _ACROSS_A_PLAIN_INTEGRAL = (0.3, 0.6), (5.0, 15.0)  # widths, in those of the measure
 _ALL_OVER, _TOO_WIDE = (1.0, 1.0, 1.4, 1.4), 2.0  # they replace a round that would be wider
@@ -64,7 +65,7 @@ def find_modes(findings: Findings, race: Race) -> None:
     # A wide posterior may have a narrow mode too.
     may_hide_one = pilot.estimand.takes_logs and survey.is_graded and pilot.s <= _FEW
     if not (
-        findings.is_peaked or (may_hide_one and pilot.budget.allowance > 4 * laplace_cost(pilot.s))
+        findings.is_peaked or (may_hide_one and pilot.budget.allowance > 2 * laplace_cost(pilot.s))
     ):
         return
     room = pilot.budget.part(pilot.share(budget.MODES, needs=laplace_cost(pilot.s)))
@@ -122,20 +123,21 @@ def _with_further_modes(
             Basins(pilot, survey),
         )
         basins.add(modes[0], pilot.share(_search_share(pilot) * budget.VALLEYS) - 1)
-    room.size = room.spent + min(before, pilot.budget.left)
     # Only a climb can show a second narrow mode, and half of them may fail.
     is_narrow = first.log_determinant < 0 and pilot.s <= _FULL_SEARCH
     patience = (
         pilot.budget.allowance * budget.FRUITLESS_CLIMBS * (_MORE_PATIENT if is_narrow else 1)
     )
     fruitless = pilot.budget.part(patience)
-    while fruitless.left > 0 and room.left > pilot.s:
-        if (further := basins.next_start() or (starts.pop(0) if starts else None)) is None:
-            break
-        if mode := climb(further, modes):
-            modes.append(mode)
-            basins.add(mode, room.left // 2)
-            fruitless = pilot.budget.part(patience)
+    with pilot.budget.drawing_on_the_reserve() as more:
+        room.size = room.spent + max(min(before, pilot.budget.left), more)
+        while fruitless.left > 0 and room.left > _FEWEST_STEPS * (2 * pilot.s + 1):
+            if (further := basins.next_start() or (starts.pop(0) if starts else None)) is None:
+                break
+            if mode := climb(further, modes):
+                modes.append(mode)
+                basins.add(mode, room.left // 2)
+                fruitless = pilot.budget.part(patience)
     return modes
 
 

@@ -53,7 +53,7 @@ def kept_for_draws(job: Job) -> int:
     """Evaluations. Refuses a problem that has no posterior."""
     [problem], settings = job.problems, job.settings
     count, outputs = settings.draws or 0, len(problem.labels)
-    if not (settings.ratio or (settings.log and outputs == (len(problem.members) or 1))):
+    if count and not (settings.ratio or (settings.log and outputs == (len(problem.members) or 1))):
         raise UsageError(
             "draws are from a posterior. Add --ratio, with an f that returns a log-likelihood."
         )
@@ -68,6 +68,8 @@ def draw(
 ) -> tuple[list[Draws], list[Notice], int]:
     """With the evaluations made, for which `room` is any limit."""
     [problem], count = job.problems, job.settings.draws or 0
+    if not count:
+        return [], [], 0
     members = problem.members or (problem,)
     most = max(_MOST_POINTS_PER_DRAW * count, _MOST_POINTS_FOR_A_FEW)
     most = min(most if room is None else room, most, _most_points(problem))
@@ -93,12 +95,15 @@ def _named(problem: Problem, found: Resampled, job: Job) -> Draws:
     """A quantity with an input's name is left out if it is that input, or an event of it."""
     found.table.flags.writeable = False
     columns = dict(zip(problem.input_names, found.table, strict=False))
-    vectors = (one for one in problem.inputs.names.inputs if one.length is not None)
-    arrays: dict[str, list[object]] = {one.name: [*one.labels] for one in vectors}
     are_events = job.settings.below or job.settings.above
     for name, row in zip(problem.outputs[1:], found.table[problem.s :], strict=True):
-        if name not in columns and name not in arrays:
+        if name not in columns:
             columns[name] = row
-        elif not (are_events or np.array_equal(row, columns.get(name, ()))):
+        elif not (are_events or np.array_equal(row, columns[name])):
             columns[f"f.{name}"] = row
+    arrays = {
+        name: labels
+        for name, labels in job.naming.arrays.items()
+        if name not in columns and set(np.ravel(labels)) <= columns.keys()
+    }
     return Draws(problem.label, found.effective_size, columns, arrays)

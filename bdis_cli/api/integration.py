@@ -13,7 +13,6 @@ from ..limits import MAX_OUTPUTS, MAX_SKETCHES
 from ..schemes.enumeration import count_states
 from .job import Job
 from .journal import Journal
-from .labels import split_exact
 from .stops import LEAST_M_TO_JUDGE, AtASize, first_size, has_tolerance
 from .to_a_tolerance import stop_of
 from .tracks import Track, run
@@ -140,7 +139,7 @@ def check_statistics(job: Job) -> None:
             "return fewer outputs."
         )
     names = [label.name for label in job.labels(problem, suffixes)]
-    for name in split_exact(job.request.layer.get("exact"))[1]:
+    for name in job.exact_statistics:
         if name not in names:
             raise UsageError(f"exact names no row {name!r}; {suggest(name, names)}")
 

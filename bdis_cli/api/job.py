@@ -10,6 +10,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ..arrays import Floats
 from ..config.groups import read_factors
 from ..config.methods.options import Option, read_options
@@ -24,14 +26,14 @@ from ..problem.estimands.statistics.base import Statistic
 from ..problem.factors import Factors
 from ..problem.probe import time_per_point
 from ..results.records import Label
-from ..results.reports import InputSummary, Plan
+from ..results.reports import InputSummary, Naming, Plan
 from ..storage.checkpoint import Checkpoint
 from ..storage.plain import plain
 from ..tuning import prices
 from ..tuning.auto import NAMES
 from ..wording import duration
 from .keywords import in_callers_words, notices_in_callers_words
-from .labels import split_exact, with_statistics
+from .labels import renamed, split_exact, with_statistics
 from .problems import Problem, open_problems, open_strip
 from .sizing import SmallBudgetError, spare_evaluations
 
@@ -105,8 +107,23 @@ class Job:
     def statistics(self) -> Sequence[Statistic]:
         return read_statistics(self.settings).statistics if self.settings.stats else ()
 
+    @property
+    def exact_statistics(self) -> dict[str, float]:
+        exact = renamed(self.request.layer.get("exact"), self.problems[0].former_names)
+        return split_exact(exact)[1]
+
+    @property
+    def naming(self) -> Naming:
+        """Vector inputs are listed too, since they may be a posterior's outputs or its draws."""
+        first = self.problems[0]
+        vectors = [one for one in first.inputs.names.inputs if one.length is not None]
+        arrays: dict[str, list[Any]] = {one.name: one.labels for one in vectors}
+        for key, (shape, outputs) in first.fields.items():
+            arrays[key] = np.reshape(outputs, shape).tolist()
+        return Naming(arrays, first.former_names)
+
     def labels(self, problem: Problem, statistics: Sequence[str]) -> list[Label]:
-        exact = split_exact(self.request.layer.get("exact"))[1]
+        exact = self.exact_statistics
         own, is_posterior = problem.labels, bool(self.settings.ratio)
         width = len(own) // (len(problem.members) or 1)
         members = (own[start : start + width] for start in range(0, len(own), width))
@@ -209,6 +226,9 @@ def open_job(request: Request, default_options: tuple[str, ...], as_a_strip: boo
         request = replace(
             request, settings=replace(settings, budget=max(settings.budget // values, 1))
         )
+    if former := problems[0].former_names:
+        rtol, atol = renamed(settings.rtol, former), renamed(settings.atol, former)
+        request = replace(request, settings=replace(request.settings, rtol=rtol, atol=atol))
     workers = settings.workers or _usable_cores()
     job = Job(request, tuple(problems), tuple(options), workers, started)
     for problem in problems:

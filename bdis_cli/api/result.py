@@ -14,6 +14,7 @@ from ..results.draws import Draws
 from ..results.records import Row, Status
 from ..results.reports import Choice, PointsData, ReportData
 from ..wording import some_of, split_sweep
+from .labels import renamed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,7 +61,7 @@ class Viewable:
 
 
 class Report(Viewable, ReportData):
-    """Everything that a command writes. The fields, `given` aside, are those of its JSON."""
+    """Everything that a command writes. All fields but `given` and `naming` are in its JSON."""
 
 
 class Points(Viewable, PointsData):
@@ -73,7 +74,8 @@ class Result(Viewable):
 
     An undefined number is NaN, except that `exact` is None when no true value is known.
     `result["f.sd"]` is the result for one output. A strip's outputs are named like "f(K=90)";
-    "f" then gives that output at every value, and "K=90" every output at that value.
+    "f" then gives that output at every value, and "K=90" every output at that value. For a vector
+    or a field, `result["u"]` and `result["u.sd"]` have its shape, after any axis for a strip.
     """
 
     integrand: str
@@ -124,7 +126,7 @@ class Result(Viewable):
 
     def __getitem__(self, key: str | int) -> "Result":
         report = self.report
-        rows = [report.results[key]] if not isinstance(key, str) else self._rows_called(key)
+        rows, shape = self._look_up(key) if isinstance(key, str) else ([report.results[key]], ())
         if not rows:
             raise KeyError(
                 f"there is no output {key!r}; {suggest(str(key), _names(report.results))}"
@@ -135,7 +137,12 @@ class Result(Viewable):
         laws = tuple(law for law in report.distributions if (law.integrand, law.output) in shown)
         draws = tuple(own for own in report.draws if own.integrand in dict(shown))
         part = replace(report, results=tuple(rows), history=history)
-        return Result.of(replace(part, distributions=laws, draws=draws))
+        found = Result.of(replace(part, distributions=laws, draws=draws))
+        if len(shape) < 2:
+            return found
+        arrays = {name: getattr(found, name) for name in (*_PER_OUTPUT, "replicate_estimates")}
+        shaped = {k: a.reshape(*a.shape[:-1], *shape) for k, a in arrays.items() if a is not None}
+        return replace(found, **shaped)
 
     @property
     def draws(self) -> Draws:
@@ -154,7 +161,7 @@ class Result(Viewable):
         return for_arviz(self.draws)
 
     def __contains__(self, name: str) -> bool:
-        return bool(self._rows_called(name))
+        return bool(self._look_up(name)[0])
 
     def __float__(self) -> float:
         if isinstance(self.output, tuple):
@@ -166,6 +173,22 @@ class Result(Viewable):
 
     def _content(self) -> Report:
         return self.report
+
+    def _look_up(self, name: str) -> tuple[list[Row], tuple[int, ...]]:
+        """With their shape, if they are the elements of an array."""
+        arrays, former = self.report.naming
+        if rows := self._rows_called(name) or self._rows_called(*renamed({name: 0}, former)):
+            return rows, ()
+        for key, labels in arrays.items():
+            if name.startswith(key) and (rest := name[len(key) :])[:1] in ("", ".", "("):
+                outputs = {label + rest.partition("(")[0] for label in np.ravel(labels)}
+                values = "".join(rest.partition("(")[1:]).strip("()")
+                rows = self._rows_called(values) if values else [*self.report.results]
+                rows = [row for row in rows if row.output in outputs]
+                count, odd = divmod(len(rows), len(outputs))
+                if count and not odd:
+                    return rows, (count,) * (count > 1) + np.shape(labels)
+        return [], ()
 
     def _rows_called(self, name: str) -> list[Row]:
         rows = self.report.results

@@ -63,6 +63,7 @@ class Outcome:
             job.request.layer,
             tuple(self.distributions),
             tuple(self.draws),
+            job.naming,
         )
         if self.interrupted:
             raise Interrupted(report)

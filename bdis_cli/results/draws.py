@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ class Draws(Mapping[str, Floats]):
     integrand: str
     effective_size: float  # that many independent draws would give a mean as well; at most `count`
     columns: Mapping[str, Floats]  # each (count,); the elements of a vector b are b1, b2, ...
-    arrays: Mapping[str, list[object]]  # the columns of each vector or field, nested like it
+    arrays: Mapping[str, list[Any]]  # the columns of each vector or field, nested like it
 
     @property
     def count(self) -> int:

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,6 +45,13 @@ class Choice:
     hint: str | None = None  # how the problem could be stated to get more digits
 
 
+class Naming(NamedTuple):
+    """Further names by which outputs can be looked up."""
+
+    arrays: Mapping[str, list[Any]]  # each vector's or field's outputs, nested like it
+    former: Mapping[str, str]  # f2 for u1, as it was before arrays kept their names
+
+
 class _OnDemand:
     """A field that may be given as a function, which is called when it is first read."""
 
@@ -63,7 +70,7 @@ class _OnDemand:
 
 @dataclass(frozen=True, repr=False)
 class ReportData:
-    """Everything that a command writes. The fields, `given` aside, are those of its JSON."""
+    """Everything that a command writes. All fields but `given` and `naming` are in its JSON."""
 
     command: str
     settings: Mapping[str, Any]
@@ -76,6 +83,7 @@ class ReportData:
     given: Mapping[str, Any] = field(default_factory=dict, repr=False)  # settings, without defaults
     distributions: tuple[Distribution, ...] = field(default=(), repr=False)  # if `stats` has any
     draws: tuple[Draws, ...] = ()  # if they were asked for: one, or one for each value of a strip
+    naming: Naming = field(default_factory=lambda: Naming({}, {}), repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"history": self.history}

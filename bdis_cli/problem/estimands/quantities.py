@@ -58,9 +58,10 @@ def with_quantities(probed: Probed, s: int, threshold: Threshold | None) -> Prob
         batch=power_of_two_below(min(integrand.batch, MOST_VALUES_IN_A_BATCH / outputs)),
         usual=np.append(integrand.usual[0], np.zeros(outputs - 1)),
     )
-    keys = (LOG_LIKELIHOOD, *integrand.names.labels(s)) if is_lone else probed.keys
-    inherited = {item.name: getattr(probed, item.name) for item in fields(Probed)}
-    own = inherited | {"integrand": integrand, "keys": keys}
+    own = {item.name: getattr(probed, item.name) for item in fields(Probed)}
+    own["integrand"] = integrand
+    if is_lone:
+        own |= {"keys": (LOG_LIKELIHOOD, *integrand.names.labels(s)), "shapes": ()}
     return _WithQuantities(**own, plain=probed, quantities=quantities)
 
 

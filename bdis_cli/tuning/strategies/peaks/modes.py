@@ -78,8 +78,9 @@ def find_modes(findings: Findings, race: Race) -> None:
     # Far from the mode f dwarfs the measure, and a climb would leave it for some remote plateau.
     # So the first follows the mode of phi |f|^power, as the power rises.
     s, spare = pilot.s, room.left // 2
+    starts[:0] = filter(None, [findings.start])  # that one is near the mode already
     with contextlib.suppress(OutOfEvaluationsError):
-        for power in _rising_powers(survey):
+        for power in [] if findings.start else _rising_powers(survey):
             if (steps := min(_STEPS_PER_CLIMB[0] + s, (room.left - spare) // (3 * s + 1) - s)) > 0:
                 tempered = functools.partial(log_density, power=power)
                 top = _climb(tempered, starts[0], steps, [])[0]

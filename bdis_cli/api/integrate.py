@@ -1,13 +1,16 @@
 """`integrate`: one estimate with its error bar."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 from ..config.evaluated.finding import read_if_table
 from ..config.integrands.siblings import lending_the_path
 from ..config.request import DataFrame, Request, Target, resolve
+from ..config.settings.declarations import Settings, Table
 from ..config.statistics import read_statistics
 from ..engine.executors.pool import Progress
+from ..engine.loop import Size
 from ..errors import UsageError
 from ..results.reports import Plan
 from .integration import Integration, check_statistics, check_tolerances
@@ -33,23 +36,26 @@ def integrate(
     >>> round(float(integrate(lambda x: x[:, 0] ** 2, s=1, seed=1)), 6)
     1.0
     """
+    return integrate_with(f, progress, settings, {})
+
+
+def integrate_with(
+    f: Target | DataFrame, progress: Progress | None, settings: Table, defaults: Table
+) -> Result | Plan:
+    """`defaults` hold where no other layer of settings has their keys."""
     with errors_in_callers_words(), lending_the_path():
         sheet, target = read_if_table(f)
         if sheet:
             from .table import integrate_values
 
-            return Result.of(integrate_values(sheet, settings))
+            return Result.of(integrate_values(sheet, defaults | settings))
         request = resolve(target, settings, "integrate")
+        if defaults:
+            layer = defaults | request.layer
+            request = replace(request, settings=Settings(**layer), layer=layer)
         with request.running():
             job = open_one(request)
-            if job.settings.stats and read_statistics(job.settings).indices:
-                from .indices import WithIndices  # most runs never need it
-
-                integration: Integration | WithIndices | WithMeansApart = job.sized(WithIndices)
-            elif may_take_means_apart(job):
-                integration = job.sized(WithMeansApart)
-            else:
-                integration = job.sized(Integration)
+            integration = job.sized(_kind_of_run(job))
             if job.settings.dry_run:
                 most = budget_of(job.settings) if has_tolerance(job.settings) else None
                 return job.plan("integrate", integration.first_evaluations, most)
@@ -59,16 +65,36 @@ def integrate(
             return Result.of(outcome.report("integrate", job, journal, size._asdict()))
 
 
+class _Run(Protocol):
+    first_evaluations: int
+
+    def run(self, journal: Journal, progress: Progress | None, outcome: Outcome) -> Size: ...
+
+
+def _kind_of_run(job: Job) -> Callable[[Job], _Run]:
+    if job.settings.draws:
+        from .draws import WithDraws  # most runs never need it
+
+        return WithDraws
+    if job.settings.stats and job.factors:
+        from .indices import WithIndices  # likewise
+
+        return WithIndices
+    return WithMeansApart if may_take_means_apart(job) else Integration
+
+
 def open_one(request: Request) -> Job:
     """A job of one problem, which may be a strip, and one option."""
     settings = request.settings
     if len(settings.s or ()) > 1:
         raise UsageError("integrate takes one s. To try several, use compare.")
-    if settings.stats:
-        if settings.sweep and settings.ratio:
-            raise UsageError("a strip of posteriors has no --stats. Run each value on its own.")
+    if settings.stats or settings.groups:
         read_statistics(settings)  # checked before f is called
-        request = replace(request, settings=replace(settings, exact=split_exact(settings.exact)[0]))
+        settings = replace(settings, exact=split_exact(settings.exact)[0])
+        if settings.groups and not (settings.cov is None and settings.corr is None):
+            # Principal components that tie would mix groups that are independent.
+            settings = replace(settings, construction=settings.construction or "cholesky")
+        request = replace(request, settings=settings)
     if "options" not in request.flags and len(settings.options or settings.variants or ()) > 1:
         # The spec's list is for compare and rate, and so are the keys that go with it.
         layer = {key: value for key, value in request.layer.items() if key != "options"}

@@ -1,6 +1,7 @@
 """The sentences under a table."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -13,6 +14,10 @@ from .phrases import Maths, Phrase, as_text, equation, joined
 from .titles import Titles, option_name
 
 POWER_LAW = Maths("n^-rate", r"n^{-\mathrm{rate}}")
+INDEX = re.compile(  # the name of a Sobol' index's row
+    r"(?P<output>.+)\.(?P<kind>first|total|(?P<two>second))\.(?P<factors>[^.]+(?(two)\.[^.]+))",
+    re.DOTALL,
+)
 
 _MOST_VERDICTS = 12  # past this they are counted: nobody reads more, and each takes a bootstrap
 _MOST_REGIONS = 4
@@ -33,6 +38,10 @@ def scale_note(report: ReportData) -> Phrase:
     for side in ("below", "above"):
         if levels := report.settings.get(side):
             shown = some_of([f"{level:.15g}" for level in levels])
+            if report.settings.get("ratio"):
+                return (
+                    f"After the evidence come posterior probabilities of a value {side} {shown}.",
+                )
             return (f"The numbers are for the probability of a value {side} {shown}.",)
     return ()
 
@@ -80,6 +89,10 @@ def pilot_notes(report: ReportData) -> list[Phrase]:
         chose = f" chose {choice.summary}" + "." * (not choice.summary.endswith("..."))
         notes.append((f"The pilot of {option_name(choice.option)}", *whose, chose))
         notes += _region_notes(choice.regions) if report.command == "integrate" else []
+    for own in report.draws:
+        whose = _for(titles.problem(own.integrand, report.results[0].s))
+        size = f" have an effective size of {own.effective_size:,.0f}."
+        notes.append((f"The {own.count:,} draws", *whose, size))
     return notes + [(hint,) for hint in dict.fromkeys(c.hint for c in report.choices) if hint]
 
 
@@ -125,7 +138,7 @@ def run_note(report: ReportData) -> Phrase:
 
 
 def has_indices(report: ReportData) -> bool:
-    return "sobol" in (word.strip().lower() for word in report.settings.get("stats") or ())
+    return any(word.lower().startswith("sobol") for word in report.settings.get("stats") or ())
 
 
 def _sizes_with_indices(rows: Sequence[Row]) -> list[Phrase]:
@@ -134,7 +147,10 @@ def _sizes_with_indices(rows: Sequence[Row]) -> list[Phrase]:
         (f"{counted(count or 0, 'replicate')} of ", power_of_two(m))
         for count, m in reversed(dict.fromkeys((row.replicates, row.m) for row in reversed(rows)))
     )
-    cost = f" pairs ({(rows[-1].s or 0) + 2} evaluations each)"
+    kinds = [found for row in rows if (found := INDEX.fullmatch(row.output))]
+    factors = len({found["factors"] for found in kinds if found["kind"] == "total"})
+    each = 2 + factors * (2 if any(found["kind"] == "second" for found in kinds) else 1)
+    cost = f" pairs ({each} evaluations each)"
     return [*((*size, " points") for size in usual), (*pairs, cost)]
 
 

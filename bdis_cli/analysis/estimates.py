@@ -115,6 +115,10 @@ def interval(
     sums: Means, widening: Floats | float, unseen: Floats | float, reading: Reading
 ) -> Estimate:
     """`widening` is a factor on the replicates' spread, and `unseen` a further standard error."""
+    if reading.offset is not None and reading.estimand.is_self_normalised:  # it needs whole sums
+        means, floor = (in_true_units(part, sums.exponent) for part in sums[:2])
+        sums = Means(means + reading.offset, floor, np.zeros(len(floor)))
+        reading = reading._replace(offset=None)
     means, floor, exponent = reading.estimand.linearised(sums)
     count, outputs = means.shape
     is_log, value = reading.estimand.is_log(outputs), means.sum(axis=0) / count

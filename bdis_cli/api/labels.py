@@ -6,6 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ..arrays import Mask
 from ..config.settings import values
 from ..errors import UsageError, suggest
 from ..problem.layouts import Shape
@@ -111,13 +114,15 @@ def split_exact(exact: Any) -> tuple[Any, dict[str, float]]:
 def with_statistics(
     labels: Sequence[Label],
     statistics: Sequence[str],
-    is_posterior: bool,
+    has_law: Mask | bool,
     exact: Mapping[str, float],
 ) -> list[Label]:
-    """Each output, and then its statistics. A posterior's first, its evidence, has none."""
-    rows = [*labels[:is_posterior]]
-    for label in labels[is_posterior:]:
-        own = (label.of(statistic) for statistic in statistics)
+    """Each output, and then its statistics if it has a law. A posterior's evidence has none."""
+    if isinstance(has_law, bool):
+        has_law = np.arange(len(labels)) >= has_law
+    rows = []
+    for label, is_described in zip(labels, has_law, strict=True):
+        own = (label.of(statistic) for statistic in statistics if is_described)
         rows += [label, *(row._replace(exact=exact.get(row.name)) for row in own)]
     if statistics and len(set(names := [row.name for row in rows])) < len(names):
         twice = next(name for name in names if names.count(name) > 1)

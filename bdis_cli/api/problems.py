@@ -20,6 +20,7 @@ from ..config.settings import values
 from ..config.settings.declarations import Settings, Table
 from ..errors import UsageError, suggest
 from ..limits import MAX_DIMENSION, MAX_OUTPUTS, MAX_SWEEP
+from ..problem.conditioning import FAILED, conditioned, with_all_fills
 from ..problem.estimands import estimand_of
 from ..problem.estimands.quantities import with_quantities
 from ..problem.integrand import Integrand, Params
@@ -75,7 +76,11 @@ class Problem:
             return self.probed.at(params)
         if clash := params.keys() & self.members[0].swept:
             raise UsageError(f"{min(clash)} is swept, so it has its values already. Leave it out.")
-        return stacked({_assignments(one.swept): one.probed.at(params) for one in self.members})
+        return _stacked({_assignments(one.swept): one.probed.at(params) for one in self.members})
+
+
+def _stacked(by_label: dict[str, Integrand]) -> Integrand:
+    return with_all_fills(stacked(by_label), [*by_label.values()])
 
 
 def dimensions(request: Request, recipe: MeasureRecipe) -> tuple[int, ...]:
@@ -126,6 +131,8 @@ def _open(
 ) -> Problem:
     settings = request.settings
     params = (settings.params or {}) | swept
+    if may_fail := settings.on_failure == "condition":
+        _check_conditioning(settings, inputs.measure)
     probed = probe(
         SourceModel(source, s, inputs.names),
         params,
@@ -139,6 +146,7 @@ def _open(
         spare_evaluations=spare,
         threshold=None if settings.ratio else threshold_of(settings),
         trial_evaluations=source.trial_evaluations,
+        may_fail=may_fail,
     )
     named = settings.outputs
     if settings.ratio:
@@ -158,7 +166,15 @@ def _open(
     former = {} if settings.outputs else former_names(probed, outputs)
     fields = {} if settings.outputs else fields_of(probed)
     exact = renamed(exact, former)
-    known = zip(outputs, exact_by_output(exact, outputs, probed.integrand.is_complex), strict=True)
+    is_complex = probed.integrand.is_complex
+    if may_fail:
+        if FAILED in outputs:
+            raise UsageError(f"on_failure adds the row {FAILED}. Rename that output of f.")
+        if not isinstance(exact, dict) and np.size(exact) <= len(outputs):  # f's own outputs
+            own = zip(outputs, exact_by_output(exact, outputs, is_complex), strict=True)
+            exact = {name: value for name, value in own if value is not None} or None
+        probed, outputs = conditioned(probed), (*outputs, FAILED)
+    known = zip(outputs, exact_by_output(exact, outputs, is_complex), strict=True)
     return Problem(
         source.label + suffix,
         f"s={s}{suffix}",
@@ -174,6 +190,23 @@ def _open(
         {key: field for key, field in fields.items() if field.shape},
         former,
     )
+
+
+def _check_conditioning(settings: Settings, measure: Measure) -> None:
+    if not (estimand := estimand_of(settings)).is_linear:
+        cause = (
+            f"{estimand.name}, whose points seldom go where f fails. Return -inf there, which "
+            "gives those points no weight"
+        )
+    elif measure.is_flat or measure.log_mass:
+        cause = "a plain integral, which has no probabilities. Give --distribution, such as uniform"
+    elif settings.control:
+        cause = "control, since the control's mean given success is unknown. Remove one of them"
+    elif any(word.strip().lower().startswith("sobol") for word in settings.stats or ()):
+        cause = "Sobol' indices, since the inputs are dependent given success. Remove one of them"
+    else:
+        return
+    raise UsageError(f"conditioning on success does not go with {cause}.")
 
 
 def _assignments(swept: Table) -> str:
@@ -208,7 +241,7 @@ def open_strip(request: Request) -> Problem:
         labels = [label._replace(exact=value) for label, value in zip(labels, known, strict=True)]
     probed = replace(
         first.probed,
-        integrand=stacked({swept: one.integrand for swept, one in found.items()}),
+        integrand=_stacked({swept: one.integrand for swept, one in found.items()}),
         sample=np.concatenate([one.sample for one in found.values()]),
         seconds_per_point=sum(one.seconds_per_point for one in found.values()),
         evaluations=max(one.evaluations for one in found.values()),

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import BdisError, IntegrandError, Notice, UsageError
 from .arguments import ByArgument, EitherWay, OnePoint
-from .failures import describe_exception, noting_exceptions
+from .failures import MAY_CONDITION, describe_exception, is_a_failure, noting_exceptions
 from .layouts import Function, ShapeError, Values
 
 # Two values agree to a share of their size, or of the typical size: wide enough for single
@@ -20,6 +20,7 @@ _RELATIVE_SLACK, _TYPICAL_SLACK = 1e-5, 1e-6
 _SLOW_CALL = 0.01  # seconds
 _FAR, _NEARER = 8.0, 3.0  # standard deviations
 _POINTS_FOR_ARGUMENTS = 8
+_ADAPTERS = (ByArgument, OnePoint)
 
 _MIXES_ROWS = (
     "the integrand mixes rows: its value at a point depends on the other points in the batch. Give "
@@ -124,7 +125,35 @@ def confirm(caller: Caller, layout: str, x: Floats) -> Detected:
     except ShapeError as error:
         raise IntegrandError(f"with layout {layout}, {error}. Check --layout.") from None
     except (Exception, SystemExit) as error:
-        raise IntegrandError(f"the integrand raised {describe_exception(error)}") from error
+        raise IntegrandError(
+            f"the integrand raised {describe_exception(error)}\n{MAY_CONDITION}"
+        ) from error
+
+
+def where_it_succeeds(caller: Caller, layout: str | None, x: Floats, wanted: int) -> Floats:
+    """So many of the points x, if need be with repeats, at which some layout gives no NaN."""
+    found, layouts = [], [layout] if layout else ["point", "rows", "c-rows", "columns"]
+    if len(x) == 1 and layout in (None, "point") and not isinstance(caller.function, _ADAPTERS):
+        functions = [EitherWay(caller.function), ByArgument(caller.function, (0,))]
+    else:
+        functions = [caller.function]
+
+    def succeeds(way: str, function: Function, point: Floats) -> bool:
+        try:
+            with _aside(caller, function if way == "point" else caller.function):
+                values = caller.call(way, np.tile(point[:, None], 1 + (way != "point")))
+        except (Exception, SystemExit) as error:
+            if not is_a_failure(error):
+                raise
+            return False
+        return not np.isnan(values).any()
+
+    for point in x.T:
+        if any(succeeds(way, function, point) for way in layouts for function in functions):
+            found.append(point)
+        if len(found) == wanted:
+            break
+    return np.resize(found or x.T, (wanted, len(x))).T
 
 
 def _in_batches(caller: Caller, layout: str, x: Floats, far_points: Callable[[], Floats]) -> Values:
@@ -319,7 +348,8 @@ def _no_layout_fits(function: Function, problems: dict[str, BaseException], x: F
                 f"taken as the coordinates, it raised {describe_exception(alone)}"
             )
         message += f"\n{_guess(function)}"
-    error = IntegrandError(message)
-    if not isinstance(first, ShapeError | _RowsMixedError | _OnePointCodeError):
-        error.__cause__ = first
+    if isinstance(first, ShapeError | _RowsMixedError | _OnePointCodeError):
+        return IntegrandError(message)
+    error = IntegrandError(f"{message}\n{MAY_CONDITION}")
+    error.__cause__ = first
     return error

@@ -11,6 +11,12 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
+from ..errors import IntegrandError
+
+MAY_CONDITION = (
+    'If it is bound to fail at some points, on_failure = "condition" gives the results given '
+    "that it succeeds."
+)
 _PACKAGE = Path(__file__).parent.parent
 _PACKAGE_PREFIX = f"{_PACKAGE}{os.sep}"
 _ENDS_OF_LOOPS = (StopIteration, GeneratorExit)
@@ -18,6 +24,11 @@ _LIBRARIES = (
     *map(sysconfig.get_path, ("stdlib", "purelib", "platlib")),
     site.getusersitepackages(),
 )
+
+
+def is_a_failure(error: BaseException) -> bool:
+    """Whether it is f's own at one point. A program's time-out is; a lost server is not."""
+    return not isinstance(error, IntegrandError) or isinstance(error.__cause__, TimeoutError)
 
 
 def is_library_file(filename: str) -> bool:

@@ -13,7 +13,7 @@ from ..arrays import Floats, Mask
 from ..errors import IntegrandError
 from ..names import Names
 from .estimands import Estimand
-from .failures import describe_exception
+from .failures import MAY_CONDITION, describe_exception
 from .layouts import Function, Meter, ShapeError, Values
 from .measures import Measure
 from .threshold import Threshold
@@ -123,7 +123,7 @@ class Integrand:
 
     def not_finite(self, x: Floats, values: Floats) -> IntegrandError:
         if np.isnan(values).any():
-            cause, remedy = "NaN", "Make it defined wherever the measure has mass."
+            cause, remedy = "NaN", f"Make it defined wherever the measure has mass. {MAY_CONDITION}"
         else:
             cause = "infinite"
             remedy = (
@@ -146,7 +146,8 @@ class Integrand:
                     return np.full(self.outputs // (1 + self.is_complex), np.nan)
                 where = self.names.describe(excuses.points()[:, position])
                 raise IntegrandError(
-                    f"the integrand raised {describe_exception(error)}\n  at {where}"
+                    f"the integrand raised {describe_exception(error)}\n  at {where}\n"
+                    + MAY_CONDITION
                 ) from error
 
         return forgiving
@@ -161,7 +162,9 @@ class Integrand:
                 f"the integrand changed its ways during the run: {error}."
             ) from None
         except (Exception, SystemExit) as error:
-            raise RaisedError(f"the integrand raised {describe_exception(error)}") from error
+            raise RaisedError(
+                f"the integrand raised {describe_exception(error)}\n{MAY_CONDITION}"
+            ) from error
         if self.is_complex:
             values = real_rows(values)
         elif np.iscomplexobj(values):

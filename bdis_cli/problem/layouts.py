@@ -22,6 +22,14 @@ _PLAIN_NUMBERS = (float, int, np.integer, np.bool_)
 class ShapeError(Exception):
     """The function returned something other than numbers, one or k for each point."""
 
+    is_void = False  # it returned None or one NaN, as a function may to say that it has failed
+
+
+def _shape_error(message: str, returned: Any) -> ShapeError:
+    error = ShapeError(message)
+    error.is_void = returned is None or (isinstance(returned, float) and math.isnan(returned))
+    return error
+
 
 def _is_table(returned: Any) -> bool:
     """Such as a pandas DataFrame, which is recognised without importing pandas."""
@@ -77,7 +85,8 @@ def _numbers(returned: Any) -> Values:
     except (TypeError, ValueError):
         values = np.empty(0, object)
     if values.dtype.kind not in "biufc":
-        raise ShapeError(f"it returned {excerpt(returned)}, which is not an array of numbers")
+        message = f"it returned {excerpt(returned)}, which is not an array of numbers"
+        raise _shape_error(message, returned)
     # Always a copy: the function may reuse the array that it returned.
     return np.array(values, dtype=complex if values.dtype.kind == "c" else float)
 
@@ -115,7 +124,7 @@ def _by_output(returned: Any, n: int, points_first: bool) -> Values:
         return values[None, :]
     if values.ndim == 2 and values.size and values.shape[0 if points_first else 1] == n:
         return values.T if points_first else values
-    raise ShapeError(f"it returned shape {values.shape} for {n} points")
+    raise _shape_error(f"it returned shape {values.shape} for {n} points", returned)
 
 
 def _in_rows(function: Function, x: Floats) -> Values:

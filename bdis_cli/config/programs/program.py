@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import json
+import math
 import os
 import shlex
 import shutil
@@ -97,6 +98,8 @@ class Program:
 
     def _checked(self, outputs: Outputs) -> Outputs:
         shape = tuple(outputs) if isinstance(outputs, dict) else len(outputs)
+        if self._first is None and isinstance(outputs, list) and all(map(math.isnan, outputs)):
+            return outputs  # one nan may stand for all of them
         self._first = self._first or shape
         if shape != self._first:
             then, now = (

@@ -47,7 +47,8 @@ class CommandSource(Source):
             yield
         except IntegrandError as error:
             if isinstance(error.__cause__, ProgramError):  # which says it all, and better
-                error.args = error.__cause__.args
+                advice = str(error).rpartition("\n")[2]
+                error.args = (f"{error.__cause__}\n{advice}",)
             raise
         finally:
             _supervisor.reset(token)

@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import IntegrandError
 from ...limits import MAX_DIMENSION
-from ..failures import describe_exception
+from ..failures import MAY_CONDITION, describe_exception
 from ..layouts import Meter, Shape, ShapeError, Values
 from .adapters import Simulation, Wiring
 from .draws import Draws, OfManyOutcomes, Site, site_of
@@ -165,6 +165,8 @@ class Tracer:
                 again = self._values(_Recorded(seed, 1.0, math.inf, False), n)
                 self.is_repeatable &= again.shape == values.shape and _agree(values, again)
         except ShapeError as error:
+            if self._may_fail and error.is_void:
+                return run, None
             if n:
                 raise NotOutcomesError(str(error).replace("points", "outcomes")) from None
             raise IntegrandError(
@@ -172,7 +174,9 @@ class Tracer:
             ) from None
         except (Exception, SystemExit) as error:
             if not self._may_fail:
-                raise IntegrandError(f"the simulation raised {describe_exception(error)}") from error
+                raise IntegrandError(
+                    f"the simulation raised {describe_exception(error)}\n{MAY_CONDITION}"
+                ) from error
         self.uncovered |= run.uncovered
         limit = _RUNAWAY * len(run.calls) + _LEAST_RUNAWAY
         self._limit = limit if math.isinf(self._limit) else max(limit, self._limit)

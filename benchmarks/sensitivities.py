@@ -1,5 +1,6 @@
 """Functions whose Sobol' indices are known in closed form, or by quadrature in one dimension."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -11,8 +12,24 @@ from scipy import integrate, stats
 class Model(NamedTuple):
     f: Callable[[Any], Any]  # of (n, s) points
     laws: Sequence[Any]  # SciPy's
-    first: Any
-    total: Any
+    closed: Callable[[Any], float]  # the share of the variance due to the inputs of a mask alone
+
+    def indices(self, members: Any, second: bool = False) -> Any:
+        """Of these disjoint (k, s) sets: first order, total, and then second order if wanted."""
+        pairs = itertools.combinations(members, 2) if second else ()
+        return np.array(
+            [self.closed(u) for u in members]
+            + [1 - self.closed(~u) for u in members]
+            + [self.closed(u | v) - self.closed(u) - self.closed(v) for u, v in pairs]
+        )
+
+    @property
+    def first(self) -> Any:
+        return self.indices(np.eye(len(self.laws), dtype=bool))[: len(self.laws)]
+
+    @property
+    def total(self) -> Any:
+        return self.indices(np.eye(len(self.laws), dtype=bool))[len(self.laws) :]
 
 
 def ishigami() -> Model:
@@ -22,15 +39,17 @@ def ishigami() -> Model:
     def f(x: Any) -> Any:
         return np.sin(x[:, 0]) * (1 + b * x[:, 2] ** 4) + a * np.sin(x[:, 1]) ** 2
 
-    shares = np.array([[v1, v2, 0], [v1 + v13, v2, v13]]) / (v1 + v2 + v13)
-    return Model(f, [stats.uniform(-math.pi, 2 * math.pi)] * 3, *shares)
+    def closed(u: Any) -> float:
+        return float(v1 * u[0] + v2 * u[1] + v13 * u[0] * u[2]) / (v1 + v2 + v13)
+
+    return Model(f, [stats.uniform(-math.pi, 2 * math.pi)] * 3, closed)
 
 
 def product(f: Callable[[Any], Any], law: Any, squared_cvs: Any) -> Model:
     """Of independent factors, with these variances over their squared means."""
     v = np.asarray(squared_cvs, float)
     whole = np.prod(1 + v)
-    return Model(f, [law] * len(v), v / (whole - 1), v * whole / (1 + v) / (whole - 1))
+    return Model(f, [law] * len(v), lambda u: float((np.prod(1 + v[u]) - 1) / (whole - 1)))
 
 
 def sobol_g(a: Sequence[float]) -> Model:
@@ -68,9 +87,10 @@ def call(weights: Sequence[float]) -> Model:
     def covariance(rho: Any) -> Any:
         return np.sqrt(1 - rho**2) + rho * (math.pi - np.arccos(rho)) - 1
 
-    whole = covariance(1.0)
-    first, total = covariance(shares) / whole, 1 - covariance(1 - shares) / whole
-    return Model(lambda x: np.maximum(x @ weights, 0), [stats.norm()] * len(shares), first, total)
+    def closed(u: Any) -> float:
+        return float(covariance(min(shares[u].sum(), 1.0)) / covariance(1.0))
+
+    return Model(lambda x: np.maximum(x @ weights, 0), [stats.norm()] * len(shares), closed)
 
 
 def peak(widths: Sequence[float]) -> Model:

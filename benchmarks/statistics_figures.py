@@ -24,6 +24,7 @@ COVERAGE_BUDGET, COVERAGE_SEEDS = 2**12, 24
 INDEX_SEEDS = {2**7: 20, 2**10: 10, 2**13: 6}  # by SciPy's n
 SCIPY_SEEDS = 100
 _TRUTH_ERROR = 1e-9  # of a quadrature, for an interval of no width
+INTERACTION_SEEDS, INTERACTION_BUDGETS = 20, (4096, 32768)
 
 
 def _runs(seeds: int, **keywords: Any) -> list[bdis_cli.Result]:
@@ -112,7 +113,35 @@ def indices() -> None:
     )
 
 
+def _interaction_row(case: tuple[str, int]) -> list[object]:
+    name, budget = case
+    model, s = MODELS[name], len(MODELS[name].laws)
+    given = {"f": model.f, "marginals": list(model.laws), "budget": budget}
+    # Every other input, so that each group has some that matter.
+    members = np.arange(s) % 2 == np.arange(2)[:, None]
+    groups = {f"g{k}": [f"x{j + 1}" for j in np.flatnonzero(u)] for k, u in enumerate(members)}
+    grouped = _runs(INTERACTION_SEEDS, stats="sobol", groups=groups, **given)
+    second = _runs(INTERACTION_SEEDS, stats="sobol2", **given)
+    cells: list[object] = [name, f"{budget:,}"]
+    for runs, truth in (
+        (grouped, model.indices(members)),
+        (second, model.indices(np.eye(s, dtype=bool), second=True)[2 * s :]),
+    ):
+        errors = _of(runs, "estimate", len(truth)) - truth
+        cells += [f"{_rms(errors):.0e}", f"{_held(runs, truth).mean():.0%}"]
+    return [*cells, _warned([*grouped, *second])]
+
+
+def interactions() -> None:
+    header = ["RMSE, groups", "held", "RMSE, second order", "held"]
+    table(
+        f"Indices of two groups, and of second order, over {INTERACTION_SEEDS} seeds",
+        ["function", "evaluations", *header, "warned"],
+        in_parallel(_interaction_row, itertools.product(MODELS, INTERACTION_BUDGETS)),
+    )
+
+
 if __name__ == "__main__":
-    parts = {"tails": tails, "coverage": coverage, "indices": indices}
+    parts = {"tails": tails, "coverage": coverage, "indices": indices, "interactions": interactions}
     for part in sys.argv[1:] or parts:
         parts[part]()

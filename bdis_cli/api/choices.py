@@ -78,7 +78,7 @@ def _rounded(value: float, spread: float) -> str:
     if not 0 < spread < math.inf:
         return f"{value:.4g}"
     places = 1 - math.floor(math.log10(spread))
-    return f"{round(value, places) + 0.0:.15g} +- {round(spread, places):.15g}"
+    return f"{round(value, places) + 0.0:.15g}+-{round(spread, places):.15g}"
 
 
 def _regions(tuned: Tuned, problem: Problem) -> list[dict[str, Any]]:

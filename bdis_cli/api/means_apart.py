@@ -78,6 +78,7 @@ def _merge(of_means: Outcome, outcome: Outcome, outputs: set[str]) -> None:
     ]
     kept = (one for one in outcome.notices if not one.rows or set(one.rows) - outputs)
     outcome.notices = [*of_means.notices, *kept]
+    outcome.choices = [replace(one, regions=()) for one in outcome.choices]  # the means' serve
     outcome.choices += [
         replace(one, summary=f"for the means, {one.summary}") for one in of_means.choices
     ]

@@ -72,25 +72,29 @@ class _Filled:
         return values[:, 0] if x.ndim == 1 else values
 
     def _tried(self, x: Floats) -> Floats:
-        """NaN where f fails."""
-        n, outputs = x.shape[1], len(self.fills)
-        # A batch of one may fail for its shape alone, as after a squeeze.
-        batch = np.tile(x, 1 + (n == 1 and self.layout != "point"))
+        """NaN where f fails. One point may spoil its whole batch, so that is tried in parts."""
+        n, values = x.shape[1], self._values(x.copy())  # f may overwrite its points
+        if values is None and n > 1:
+            return np.hstack([self._tried(part) for part in np.array_split(x, min(n, _PARTS), 1)])
+        if values is None and self.layout != "point":  # it may be the shape, as after a squeeze
+            values = self._values(np.tile(x, 2))
+        return np.full((len(self.fills), 1), np.nan) if values is None else values[:, :n]
+
+    def _values(self, x: Floats) -> Floats | None:
+        """None if f raises, or gives nothing but NaN."""
         try:
-            values = LAYOUTS[self.layout](self.function, batch)[:, :n]
+            values = LAYOUTS[self.layout](self.function, x)
         except (Exception, SystemExit) as error:
             if not is_a_failure(error) or (isinstance(error, ShapeError) and not error.is_void):
                 raise
-            values = np.array([[np.nan]])
-        if values.shape != (outputs // (1 + self.is_complex), n) and np.isnan(values).all():
-            if n == 1:
-                return np.full((outputs, 1), np.nan)
-            return np.hstack([self._tried(part) for part in np.array_split(x, min(n, _PARTS), 1)])
+            return None
+        if np.isnan(values).all():
+            return None
         values = real_rows(values) if self.is_complex else values
-        if len(values) != outputs:
+        if len(values) != len(self.fills):
             raise IntegrandError(
-                f"the integrand returned {outputs} outputs at first and {len(values)} later. Where "
-                "it fails, make it raise or return NaN."
+                f"the integrand returned {len(self.fills)} outputs at first and {len(values)} "
+                "later. Where it fails, make it raise or return NaN."
             )
         return values
 

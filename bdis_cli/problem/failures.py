@@ -17,6 +17,11 @@ MAY_CONDITION = (
     'If it is bound to fail at some points, on_failure = "condition" gives the results given '
     "that it succeeds."
 )
+TRIED_FOR_A_SUCCESS = 128  # chosen: points
+NO_SUCCESS = (
+    f"It failed at each of its first {TRIED_FOR_A_SUCCESS} points, so there is no success to "
+    "condition on."
+)
 _PACKAGE = Path(__file__).parent.parent
 _PACKAGE_PREFIX = f"{_PACKAGE}{os.sep}"
 _ENDS_OF_LOOPS = (StopIteration, GeneratorExit)

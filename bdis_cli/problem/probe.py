@@ -14,7 +14,7 @@ from ..limits import MAX_OUTPUTS, MOST_VALUES_IN_A_BATCH
 from ..names import Names
 from .detection import Detected, confirm, detect, far_normals, shares_its_noise, where_it_succeeds
 from .estimands import Estimand
-from .failures import MAY_CONDITION
+from .failures import MAY_CONDITION, NO_SUCCESS, TRIED_FOR_A_SUCCESS
 from .integrand import Integrand, Model, Params, RaisedError, real_rows
 from .layouts import Function, Meter, Shape, Values, number_types, output_names, output_shapes
 from .measures import Measure
@@ -27,11 +27,6 @@ _TIMED_SECONDS = 0.02  # long enough for a call's overhead not to count
 _POINT_BATCH_SECONDS = 0.02  # chosen: the length of a batch, if f is called point by point
 _OVERHEAD_SHARE = 0.75  # chosen: one point taking this share of the time of several shows overhead
 _FOR_A_NOISE_CHECK = 4  # evaluations
-_TRIED_FOR_A_SUCCESS = 128  # chosen: points
-_NO_SUCCESS = (
-    f"It failed at each of its first {_TRIED_FOR_A_SUCCESS} points, so there is no success to "
-    "condition on."
-)
 # Each type's machine epsilon. That of doubles is always allowed for.
 _ROUNDING = {"float32": 2.0**-23, "complex64": 2.0**-23, "float16": 2.0**-10, "bfloat16": 2.0**-7}
 _IN_A_TAIL = 32  # derived: a normal tail's relative error is about t^2 times that of its start t
@@ -124,7 +119,7 @@ def probe(
         watched.function = bound = function if candidate is model else candidate.at(params)
         if may_fail:
             wanted = 2 if layout == "point" else typical.shape[1]
-            x = where_it_succeeds(watched, layout, points(_TRIED_FOR_A_SUCCESS), wanted)
+            x = where_it_succeeds(watched, layout, points(TRIED_FOR_A_SUCCESS), wanted)
             watched.types.clear()
         return detect(watched, x, far_points) if layout is None else confirm(watched, layout, x)
 
@@ -132,7 +127,7 @@ def probe(
         suited, found = first_that_works(model, examine)
     except IntegrandError as error:
         if may_fail:
-            error.args = (str(error).replace(MAY_CONDITION, _NO_SUCCESS),)
+            error.args = (str(error).replace(MAY_CONDITION, NO_SUCCESS),)
         raise
     if thread_safe is None:
         thread_safe = state_digest(function) == state
@@ -143,7 +138,7 @@ def probe(
     layout, values, shapes = found.layout, found.values, output_shapes(watched.last, found.layout)
 
     if may_fail and np.isnan(values).any(axis=0).all():
-        raise IntegrandError(f"the integrand is NaN. {_NO_SUCCESS}")
+        raise IntegrandError(f"the integrand is NaN. {NO_SUCCESS}")
     is_complex = np.iscomplexobj(values)
     outputs = len(values) * (1 + is_complex)
     if outputs > MAX_OUTPUTS:

@@ -11,6 +11,7 @@ from pathlib import Path
 from ...errors import IntegrandError, UsageError
 from ...names import Names
 from ...problem.arguments import OnePoint
+from ...problem.failures import MAY_CONDITION, NO_SUCCESS
 from ...problem.layouts import Function
 from ..integrands.sources import DEFAULT_TIMEOUT, Source
 from ..settings.command_words import named_path, parse, placeholders
@@ -47,8 +48,8 @@ class CommandSource(Source):
             yield
         except IntegrandError as error:
             if isinstance(error.__cause__, ProgramError):  # which says it all, and better
-                advice = str(error).rpartition("\n")[2]
-                error.args = (f"{error.__cause__}\n{advice}",)
+                advice = [line for line in (MAY_CONDITION, NO_SUCCESS) if line in str(error)]
+                error.args = ("\n".join([str(error.__cause__), *advice]),)
             raise
         finally:
             _supervisor.reset(token)

@@ -97,8 +97,9 @@ def test_an_axis_as_long_as_the_batch_is_not_taken_for_the_outcomes():
     def f(rng, n):
         return rng.normal(size=(64, n))[0] ** 2
 
-    result = bdis_cli.integrate(f, option=5, shift=[0.5] + [0] * 63, batch=64, m=8, seed=1)
-    assert close_to(result, 1, 0.01)
+    settings = {"option": 5, "shift": [0.5] + [0] * 63, "batch": 64, "m": 8, "seed": 1}
+    by_hand = bdis_cli.integrate(lambda x: x[:, 0] ** 2, s=64, **settings)
+    assert bdis_cli.integrate(f, **settings).estimate == by_hand.estimate
 
 
 def test_a_rare_branch_and_its_draws_are_found():

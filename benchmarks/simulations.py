@@ -69,7 +69,6 @@ def inventory_cost(rng: Generator) -> float:
 
 
 def stop_loss_in_one_array(rng: Generator, n: int) -> Floats:
-    """A loss: the claims have no axis over the outcomes, so they stay pseudo-random."""
     counts = rng.poisson(4, n)
     claims = np.minimum(rng.lognormal(0, 1, counts.sum()), 20)
     return np.asarray(np.maximum(np.bincount(np.repeat(np.arange(n), counts), claims, n) - 10, 0))

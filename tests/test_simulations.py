@@ -37,10 +37,21 @@ def in_a_loop(rng, n):
     return [rng.exponential(MEAN_CLAIM, count).sum() for count in rng.poisson(CLAIMS, n)]
 
 
-def ragged(rng, n):
+def in_one_array(rng, n, step=1):
     counts = rng.poisson(CLAIMS, n)
     claims = rng.exponential(MEAN_CLAIM, counts.sum())
-    return np.bincount(np.repeat(np.arange(n), counts), claims, n)
+    return np.bincount(np.repeat(np.arange(n), counts), claims[::step], n)
+
+
+def backwards(rng, n):
+    return in_one_array(rng, n, step=-1)
+
+
+def ragged(rng, n):
+    counts, totals = rng.poisson(CLAIMS, n), np.zeros(n)
+    for k in range(counts.max()):
+        totals[counts > k] += rng.exponential(MEAN_CLAIM, np.sum(counts > k))
+    return totals
 
 
 @pytest.mark.parametrize(
@@ -51,6 +62,8 @@ def ragged(rng, n):
         (padded, 4, set()),
         (by_a_gamma, 10, set()),
         (in_a_loop, 4, {"layout"}),
+        (in_one_array, 4, set()),
+        (backwards, 0.7, {"pseudo_random"}),
         (ragged, 0.7, {"pseudo_random"}),
     ],
 )
@@ -205,7 +218,7 @@ def test_a_file_with_a_saved_spec_and_a_checkpoint():
 
         def simulate(rng: np.random.Generator, n, rate=3):
             counts = rng.poisson(rate, n)
-            return np.bincount(np.repeat(np.arange(n), counts), rng.random(counts.sum()), n)
+            return np.bincount(np.repeat(np.arange(n), counts), rng.random(counts.sum())[::-1], n)
         """,
     )
     command = ("integrate", "claims.py", "--param", "rate=4", "--seed", 1, "--checkpoint", "c.json")

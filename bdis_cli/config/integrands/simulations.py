@@ -17,7 +17,8 @@ from .sources import CallableSource, Source
 
 _MOST_COORDINATES = 1024  # chosen, unless s is given: later draws gain little, and slow the pilot
 _NUMBERS_IN_A_BATCH = 2**20  # chosen
-_FOLLOWING_A_LINE = ("lines", "kinks")  # strategies that pseudo-random numbers would mislead
+# Strategies that pseudo-random numbers mislead: even a few; and those in most outcomes.
+_ALONG_LINES, _BY_BISECTION = ("lines", "kinks"), ("jumps",)
 
 
 @dataclass(eq=False)
@@ -117,10 +118,10 @@ def _traced(source: CallableSource, settings: Settings, params: Table) -> Traced
         settled["thread_safe"] = state_digest(simulation.function) == state
     if wiring.axes and settings.batch is None:  # no clock may choose it: the stream depends on it
         settled["batch"] = power_of_two_below(_NUMBERS_IN_A_BATCH / tracer.numbers)
-    if wiring.within(s).is_ragged:
-        settled["without"] = (*(settings.without or ()), *_FOLLOWING_A_LINE)
-    notices = [Notice("layout", note) for note in notes]
-    notices += (Notice("pseudo_random", note) for note in _pseudo_random(tracer, wiring, s))
+    noise = [Notice("pseudo_random", note) for note in _pseudo_random(tracer, wiring, s)]
+    if misled := _ALONG_LINES * (wiring.is_ragged or bool(noise)) + _BY_BISECTION * bool(noise):
+        settled["without"] = (*(settings.without or ()), *misled)
+    notices = [*(Notice("layout", note) for note in notes), *noise]
     wired = SimulationSource(source.label, source, count, wiring, tracer.meter.evaluations)
     return Traced(wired, replace(settings, **settled), s, tuple(notices))
 
@@ -132,7 +133,7 @@ def _pseudo_random(tracer: Tracer, wiring: Wiring, s: int) -> Iterator[str]:
         yield f"The simulation gets seeded pseudo-random numbers from {methods}. {harmless}"
     if wiring.axes and tracer.has_ownerless_draws:
         yield (
-            "Arrays that have no axis over the outcomes, such as one of size counts.sum(), get "
+            "Arrays whose numbers cannot be traced to outcomes, as with size=alive.sum(), get "
             f"seeded pseudo-random numbers. {harmless}"
         )
     if wiring.dimension > s:

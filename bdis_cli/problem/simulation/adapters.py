@@ -22,9 +22,9 @@ class Simulation:
         return draws.serve(self.function, StandIn(draws), {self.count: n} if self.count else {})
 
     def one(self, draws: Draws) -> Any:
-        returned = self.many(draws, 1)
         if not self.count:
-            return returned._asdict() if hasattr(returned, "_asdict") else returned
+            return draws.serve(self.function, StandIn(draws), {})
+        returned = self.many(draws, 1)
         if hasattr(returned, "items") and not hasattr(returned, "to_frame"):  # not a Series
             return {key: _first(np.asarray(part)) for key, part in returned.items()}
         return LAYOUTS["rows"](lambda _: returned, np.empty((0, 1)))[:, 0]

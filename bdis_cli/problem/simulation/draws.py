@@ -28,6 +28,7 @@ _STARTS: dict[str, Callable[[Floats], Floats]] = {
     ),
 }
 _SPARE_NUMBERS = 64  # chosen: so many single numbers are taken from the stream at a time
+BY_COUNTS = -1  # in place of an axis: the outcomes have consecutive runs of numbers
 _FOLDER = str(Path(__file__).parent)
 _NONE = np.empty(0, np.intp)
 
@@ -40,6 +41,7 @@ class Draws(dict[str, Callable[[], float]]):
     """For one call of a simulation. `draws[method]()` is the next single number for that method."""
 
     key: Floats  # of the stream
+    counts: Any = 0  # the last that were drawn, which may set the size of the next array
 
     def normals(self, method: str, shape: Shape) -> Floats:
         """A fresh array."""
@@ -56,6 +58,16 @@ class Draws(dict[str, Callable[[], float]]):
         """It follows from the point alone, so it is the same on any worker."""
         digest = hashlib.blake2b(self.key.tobytes(), digest_size=16).digest()
         return np.random.default_rng(int.from_bytes(digest))
+
+    def noting(self, counts: Any) -> Any:
+        self.counts = counts
+        return counts
+
+    def counts_by_outcome(self, n: int, shape: Shape) -> Indices | None:
+        """Of those last drawn, if an array of this shape has one entry for each thing counted."""
+        if np.shape(self.counts)[:1] != (n,) or shape[:1] != (self.counts.sum(),):
+            return None
+        return np.asarray(self.counts.reshape(n, -1).sum(axis=1) * math.prod(shape[1:]))
 
     def in_place_of(self, method: str) -> np.random.Generator:
         """For a method that has no quasi-random form."""
@@ -107,10 +119,7 @@ class OfOneOutcome(Draws):
 
 
 class OfManyOutcomes(Draws):
-    """Each call from a site has a lane, if an axis of its arrays is known to run over outcomes.
-
-    With any other array, such as one of all outcomes' claims, no number has a known owner.
-    """
+    """Each call from a site has a lane, if it is known which outcome each of its numbers serves."""
 
     def __init__(self, x: Floats, lanes: Lanes, axes: Mapping[Site, int]) -> None:
         """x is (s, n). A vector of k n numbers counts as (n, k) for axis 0, and (k, n) for 1."""
@@ -121,6 +130,8 @@ class OfManyOutcomes(Draws):
         site, n = site_of(method), self._x.shape[1]
         call, axis, full = (site, self._calls[site]), self._axes.get(site, 0), shape
         self._calls[site] += 1
+        if axis == BY_COUNTS:
+            return self._by_counts(call, shape)
         if len(shape) == 1 and not shape[0] % n:
             full = (shape[0] // n, n) if axis else (n, shape[0] // n)
         if call not in self._lanes or full[axis : axis + 1] != (n,):
@@ -129,7 +140,20 @@ class OfManyOutcomes(Draws):
         z = self._x[self._lanes[call][: (count := math.prod(each))]]
         if len(z) < count:
             z = np.vstack([z, self.spare(call, (count - len(z), n))])
-        return np.ascontiguousarray(np.moveaxis(z.reshape(*each, n), -1, axis)).reshape(shape)
+        by_outcome = z.reshape(math.prod(full[:axis]), math.prod(full[axis + 1 :]), n)
+        return np.ascontiguousarray(by_outcome.swapaxes(1, 2)).reshape(shape)
+
+    def _by_counts(self, call: Hashable, shape: Shape) -> Floats:
+        """As for claims that are drawn with size=counts.sum(), and shared out by np.repeat."""
+        lane, counts = self._lanes.get(call, _NONE), self.counts_by_outcome(self._x.shape[1], shape)
+        if counts is None or not len(lane):
+            return self.spare(call, shape)
+        owners = np.repeat(np.arange(len(counts)), counts)
+        places = np.arange(len(owners)) - (counts.cumsum() - counts)[owners]
+        z = self._x[lane.take(places, mode="clip"), owners]
+        if len(beyond := np.flatnonzero(places >= len(lane))):
+            z[beyond] = self.spare(call, beyond.shape)
+        return z.reshape(shape)
 
     def spare(self, call: Hashable, shape: Shape) -> Floats:
         return self.stream.standard_normal(shape)

@@ -14,6 +14,7 @@ _NUMBERS = frozenset({float, int, np.float64, np.int64})
 _INTEGERS = frozenset({int, np.int64})
 _WIDEST_RANGE = 2**30  # chosen: an integer from a wider one is a seed, and has no use for an order
 _LARGEST_COUNT = 2**52  # floats count in ones up to here
+_LARGEST_LOG = math.log(np.finfo(float).max)
 _BITS = np.random.PCG64(0)
 # NumPy's own methods check the arguments, and so raise what they always do. No draw of it is used.
 _CHECKS = np.random.Generator(_BITS)
@@ -28,7 +29,7 @@ class StandIn(_Generator):  # type: ignore[misc]
     """
 
     def __init__(self, draws: Draws) -> None:
-        super().__init__(_BITS)
+        _Generator.__init__(self, _BITS)
         self._draws = draws
 
     def __reduce__(self) -> Any:
@@ -110,7 +111,8 @@ class StandIn(_Generator):  # type: ignore[misc]
 
     def lognormal(self, mean: Any = 0.0, sigma: Any = 1.0, size: Any = None) -> Any:
         if size is None and type(mean) in _NUMBERS and type(sigma) in _NUMBERS and sigma >= 0:
-            return float(np.exp(mean + sigma * self._draws["lognormal"]()))
+            log = mean + sigma * self._draws["lognormal"]()
+            return math.inf if log > _LARGEST_LOG else math.exp(log)
         z, mean, sigma = self._draw("lognormal", size, mean, sigma)
         return np.exp(mean + sigma * z)
 
@@ -184,16 +186,21 @@ class StandIn(_Generator):  # type: ignore[misc]
         return self.standard_t(1.0, size)
 
     def poisson(self, lam: Any = 1.0, size: Any = None) -> Any:
+        if size is None and type(lam) in _NUMBERS and 0 <= lam <= _LARGEST_COUNT:
+            return quantiles.poisson(self._draws["poisson"](), lam)
         z, lam = self._draw("poisson", size, lam)
         if _largest(lam) > _LARGEST_COUNT:
             return self._draws.in_place_of("poisson").poisson(lam, size)
-        return quantiles.poisson(z, lam)
+        return self._draws.noting(quantiles.poisson(z, lam))
 
     def binomial(self, n: Any, p: Any, size: Any = None) -> Any:
+        is_plain = size is None and type(n) in _INTEGERS and type(p) in _NUMBERS
+        if is_plain and 0 <= n <= _LARGEST_COUNT and 0 <= p <= 1:
+            return quantiles.binomial(self._draws["binomial"](), n, p)
         z, trials, chance = self._draw("binomial", size, n, p)
         if _largest(trials) > _LARGEST_COUNT:
             return self._draws.in_place_of("binomial").binomial(n, p, size)
-        return quantiles.binomial(z, trials // 1, chance)
+        return self._draws.noting(quantiles.binomial(z, trials // 1, chance))
 
     def negative_binomial(self, n: Any, p: Any, size: Any = None) -> Any:
         z, n, p = self._draw("negative_binomial", size, n, p)
@@ -203,7 +210,7 @@ class StandIn(_Generator):  # type: ignore[misc]
         e, p = self._draw("geometric", size, p)
         with np.errstate(divide="ignore"):
             trials = np.minimum(e // -np.log1p(-p) + 1, 2.0**62)
-        return int(trials) if type(e) is float else trials.astype(np.int64)
+        return int(trials) if type(e) is float else self._draws.noting(trials.astype(np.int64))
 
     def integers(
         self,

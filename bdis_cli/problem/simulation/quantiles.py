@@ -20,6 +20,9 @@ _BELOW_ONE = 1 - 2.0**-53
 _WORTH_A_TABLE = 1024  # measured: numbers in one draw. A table takes 10 ms to make, and is kept
 _WORTH_ARRAYS = 32  # measured: fewer counts are quicker one by one
 _TABLES_KEPT = 256
+# Measured: up to this mean, one count is soonest found by adding probabilities from 0. Within this
+# z, their rounding is far below the probability that is left.
+_SMALL_MEAN, _BULK = 25, 5.0
 # Derived: beyond these z, the probability of a larger value rounds to 1 or underflows.
 _LEAST_Z, _LARGEST_Z = -8.0, 37.0
 
@@ -134,11 +137,23 @@ _BINOMIAL = _Counts(
 
 
 def poisson(z: Any, lam: Any) -> Any:
-    return _counts(_POISSON, z, lam)
+    if type(z) is not float or lam > _SMALL_MEAN or abs(z) > _BULK:
+        return _counts(_POISSON, z, lam)
+    k, left, mass = 0, _tail(-z), math.exp(-lam)
+    while left > mass:
+        k += 1
+        left, mass = left - mass, mass * lam / k
+    return k
 
 
 def binomial(z: Any, n: Any, p: Any) -> Any:
-    return _counts(_BINOMIAL, z, n, p)
+    if type(z) is not float or n * p > _SMALL_MEAN or abs(z) > _BULK or 2 * p > 1:
+        return _counts(_BINOMIAL, z, n, p)
+    k, left, mass, odds = 0, _tail(-z), math.exp(n * math.log1p(-p)), p / (1 - p)
+    while left > mass:
+        k += 1
+        left, mass = left - mass, mass * odds * (n + 1 - k) / k
+    return k
 
 
 def _guess(law: _Counts, z: Any, *params: Any) -> tuple[Any, Any]:

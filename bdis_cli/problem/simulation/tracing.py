@@ -14,7 +14,7 @@ from ...limits import MAX_DIMENSION
 from ..failures import MAY_CONDITION, describe_exception
 from ..layouts import Meter, Shape, ShapeError, Values
 from .adapters import Simulation, Wiring
-from .draws import Draws, OfManyOutcomes, Site, site_of
+from .draws import BY_COUNTS, Draws, OfManyOutcomes, Site, site_of
 
 # All chosen.
 _FIRST_RUNS, _MOST_RUNS = 8, 32  # of one outcome, at each width; the second if their draws differ
@@ -47,11 +47,12 @@ class _Call(NamedTuple):
     site: Site
     shape: Shape
     is_array: bool
+    longest: int | None  # of the outcomes' runs of numbers, if counts that were drawn set its size
 
 
 class _Recorded(Draws):
-    def __init__(self, seed: int, width: float, limit: float, by_site: bool) -> None:
-        self.key, self._width, self._limit, self._by_site = np.array([seed]), width, limit, by_site
+    def __init__(self, seed: int, width: float, limit: float, n: int | None) -> None:
+        self.key, self._width, self._limit, self._n = np.array([seed]), width, limit, n
         self.calls: list[_Call] = []
         self.uncovered: set[str] = set()
 
@@ -64,7 +65,9 @@ class _Recorded(Draws):
         return number
 
     def normals(self, method: str, shape: Shape) -> Floats:
-        self.calls.append(_Call(site_of(method) if self._by_site else (method,), shape, True))
+        counts = self.counts_by_outcome(self._n, shape) if self._n else None
+        longest = None if counts is None else int(counts.max())
+        self.calls.append(_Call(site_of(method) if self._n else (method,), shape, True, longest))
         if len(self.calls) > self._limit:
             raise _RunawayError
         return np.asarray(self._width * self.stream.standard_normal(shape))
@@ -78,7 +81,7 @@ class _Alike(_Recorded):
     """The draws of a call for one outcome, over and over. An array has one number throughout."""
 
     def __init__(self, seed: int, limit: float, earlier: "_Alike | None" = None) -> None:
-        super().__init__(seed, _WIDTH, limit, by_site=True)
+        super().__init__(seed, _WIDTH, limit, n=1)
         self.given: dict[Site, list[Floats]] = defaultdict(list)
         self._earlier = {} if earlier is None else earlier.given
 
@@ -145,8 +148,7 @@ class Tracer:
             if is_on_trust or (not guesses and self._outcomes_are_alike()):
                 return None
             raise IntegrandError(_DEPENDENT.format(self._simulation.count))
-        self.has_ownerless_draws = not all(seen.axes for seen in sites.values())
-        self.has_ownerless_draws |= len(wiring.axes) < len(sites)
+        self.has_ownerless_draws = any(call not in wiring.lanes for call in _sizes(runs[1], 1))
         # A batch that raises is tried again in parts, which would draw its stream anew.
         return None if self._may_fail and wiring.is_ragged else wiring
 
@@ -158,11 +160,11 @@ class Tracer:
         )
 
     def _usual_run(self, seed: int, n: int | None) -> tuple[_Recorded, Values | None]:
-        run, values = _Recorded(seed, 1.0, math.inf, n is not None), None
+        run, values = _Recorded(seed, 1.0, math.inf, n), None
         try:
             values = self._values(run, n)
             if not seed:
-                again = self._values(_Recorded(seed, 1.0, math.inf, False), n)
+                again = self._values(_Recorded(seed, 1.0, math.inf, None), n)
                 self.is_repeatable &= again.shape == values.shape and _agree(values, again)
         except ShapeError as error:
             if self._may_fail and error.is_void:
@@ -184,7 +186,7 @@ class Tracer:
 
     def _wide_run(self, seed: int, n: int | None) -> list[_Recorded]:
         """None if it fails, as it may with such numbers."""
-        run = _Recorded(seed, _WIDTH, self._limit, n is not None)
+        run = _Recorded(seed, _WIDTH, self._limit, n)
         with _forgiving():
             self._values(run, n)
             self.uncovered |= run.uncovered
@@ -197,18 +199,19 @@ class Tracer:
         by_run = [_sizes(run, n) for run, n in zip(runs, _TRACED_COUNTS, strict=False)]
         calls = dict.fromkeys(call for sizes in by_run for call in sizes)
         is_ragged = any(sizes != by_run[0] for sizes in by_run) or bool(self.uncovered)
-        firsts = {site: axes[0] for site, seen in sites.items() if (axes := seen.first.axes)}
-        steady = {site: axes for site, seen in sites.items() if (axes := seen.axes)}
-        for guess in ({site: axes[k] for site, axes in steady.items()} for k in (0, -1)):
-            for is_bold in (True, False):
-                lanes: dict[Hashable, Any] = {}
-                start, axes = 0, firsts | guess
-                for site, turn in calls:
-                    if site in axes and (not turn or (is_bold and site in guess)):
-                        length = max(sizes.get((site, turn), 0) for sizes in by_run)
-                        lanes[site, turn] = np.arange(start, start := start + length)
-                if lanes:
-                    yield Wiring(lanes, is_ragged or len(lanes) < len(calls), axes)
+        firsts = {site: axes for site, seen in sites.items() if (axes := seen.first.axes)}
+        steady = {site for site, seen in sites.items() if seen.axes == firsts.get(site)}
+        sure = {site: own[0] for site, own in firsts.items() if own[0] >= 0 and len(own) == 1}
+        bold = [{site: own[k] for site, own in firsts.items()} for k in (0, -1)]
+        for axes, repeated in ((bold[0], steady), (bold[1], steady), (sure, steady), (sure, ())):
+            lanes: dict[Hashable, Any] = {}
+            start = 0
+            for site, turn in calls:
+                if site in axes and (not turn or site in repeated):
+                    length = max(sizes.get((site, turn), 0) for sizes in by_run)
+                    lanes[site, turn] = np.arange(start, start := start + length)
+            if lanes:
+                yield Wiring(lanes, is_ragged or len(lanes) < len(calls), axes)
 
     def _keeps_outcomes_apart(self, wiring: Wiring) -> bool:
         """Whether an outcome stays the same when its point moves among other points."""
@@ -239,42 +242,42 @@ class Tracer:
 
 
 class _Seen(NamedTuple):
-    """The shapes that one site drew, in each run."""
+    """The calls from one site, in each run."""
 
-    by_run: list[list[Shape]]
+    by_run: list[list[_Call]]
 
     @property
     def first(self) -> "_Seen":
-        return _Seen([shapes[:1] for shapes in self.by_run])
+        return _Seen([calls[:1] for calls in self.by_run])
 
     @property
     def axes(self) -> tuple[int, ...]:
         """That may run over the outcomes. A vector of k n numbers may become (n, k) or (k, n)."""
         runs = zip(self.by_run, _TRACED_COUNTS, strict=False)
-        draws = [(shape, n) for shapes, n in runs for shape in shapes]
-        if not all(self.by_run[: len(_COUNTS)]) and len(draws[0][0]) == 1:  # it may fit by chance
-            return (0,) * all(shape == (n,) for shape, n in draws)
+        draws = [(call.shape, n) for calls, n in runs for call in calls]
         for axis in range(len(draws[0][0])):
             if all(shape[axis : axis + 1] == (n,) for shape, n in draws):
                 return (axis,)
-        return (0, 1) * all(len(shape) == 1 and shape[0] and not shape[0] % n for shape, n in draws)
+        if all(call.longest is not None for calls in self.by_run for call in calls):
+            return (BY_COUNTS,)
+        is_flat = all(len(shape) == 1 and shape[0] and not shape[0] % n for shape, n in draws)
+        return (0, 1) * (is_flat and all(self.by_run[: len(_COUNTS)]))
 
     @property
     def is_for_one_outcome(self) -> bool:
         """As in a loop over the outcomes; or else all of them share it."""
-        is_steady = len({shape for shapes in self.by_run for shape in shapes}) == 1
+        shapes = {call.shape for calls in self.by_run for call in calls}
+        is_steady = len(shapes) == 1 and all(*shapes)
         usual = zip(self.by_run, _COUNTS, strict=False)
-        is_looped = all(
-            shapes and ((is_steady and all(shapes[0])) or not len(shapes) % n) for shapes, n in usual
-        )
+        is_looped = all(calls and (is_steady or not len(calls) % n) for calls, n in usual)
         return is_looped and not self.first.axes
 
 
 def _by_site(runs: Sequence[_Recorded]) -> dict[Site, _Seen]:
     sites: dict[Site, _Seen] = defaultdict(lambda: _Seen([[] for _ in runs]))
     for k, run in enumerate(runs):
-        for site, shape, _ in run.calls:
-            sites[site].by_run[k].append(shape)
+        for call in run.calls:
+            sites[call.site].by_run[k].append(call)
     return sites
 
 
@@ -290,8 +293,8 @@ def _agree(a: Values, b: Values) -> bool:
 def _sizes(run: _Recorded, n: int) -> dict[tuple[Site, int], int]:
     """Of each call, for one of its n outcomes, by its site and its place among that site's calls."""
     earlier, sizes = Counter[Site](), {}
-    for site, shape, _ in run.calls:
-        sizes[site, earlier[site]] = math.prod(shape) // n
+    for site, shape, _, longest in run.calls:
+        sizes[site, earlier[site]] = max(math.prod(shape) // n, longest or 0)
         earlier[site] += 1
     return sizes
 
@@ -299,7 +302,7 @@ def _sizes(run: _Recorded, n: int) -> dict[tuple[Site, int], int]:
 def _tally(run: _Recorded) -> Counter[Hashable]:
     """The numbers drawn, by lane."""
     tally = Counter[Hashable]()
-    for site, shape, is_array in run.calls:
+    for site, shape, is_array, _ in run.calls:
         tally[site[0], is_array] += math.prod(shape)
     return +tally
 
@@ -312,7 +315,7 @@ def _lanes_by_method(usual: Sequence[_Recorded], wide: Sequence[_Recorded]) -> d
     earliest: dict[tuple[Hashable, int], int] = {}
     for run in (*usual, *wide):
         taken, position = Counter[Hashable](), 0
-        for site, shape, is_array in run.calls:
+        for site, shape, is_array, _ in run.calls:
             lane, size = (site[0], is_array), math.prod(shape)
             most = min(int(_SPARE_SHARE * longest[lane]) + _SPARE_DRAWS, MAX_DIMENSION)
             for k, place in enumerate(range(taken[lane], min(taken[lane] + size, most)), position):

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 
-Rows = int | slice  # one coordinate, or a vector of them
+Rows = int | slice | list[range]  # one coordinate, a vector of them, or a matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,9 @@ class ByArgument:
         return self.function(*[self._pick(x, rows) for rows in self.positional], **keywords)
 
     def _pick(self, x: Floats, rows: Rows) -> Any:
+        if isinstance(rows, list):  # as a view: its rows are consecutive
+            whole = self._pick(x, slice(rows[0].start, rows[-1].stop))
+            return whole.reshape(*x.shape[:-1], len(rows), len(rows[0]))
         if x.ndim == 1:
             return self.scalar(x.item(rows)) if isinstance(rows, int) else x[rows]
         return np.ascontiguousarray(x[:, rows]) if x.flags.c_contiguous else x[:, rows]

@@ -8,10 +8,10 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import UsageError, excerpt
 from ...names import Names
-from .evaluation import steps_of
+from .evaluation import constant_value, steps_of
 from .evaluator import Evaluator
 from .margins import margin_of
-from .resolving import is_reduction, resolve
+from .resolving import is_reduction, resolve, resolve_vector
 from .scope import COORDINATE, Scope
 from .syntax import Phrase, parse, spelling, too_deep
 from .tree import Constant
@@ -102,6 +102,14 @@ def constant(text: str) -> float:
         case [Constant(float(value))] if text.strip() not in ("True", "False"):
             return value
     raise UsageError(f"{excerpt(text)} is not one real number.")
+
+
+def constant_array(text: str, params: Mapping[str, Any]) -> Floats:
+    """The value of a formula of parameters alone: a number or a vector."""
+    value = np.array(constant_value(resolve_vector(parse(text), Scope(0, params, Names()))).value)
+    if np.iscomplexobj(value):
+        raise UsageError("the formula is complex, and must be real.")
+    return value
 
 
 def _counts_from_the_end(phrase: Phrase) -> bool:

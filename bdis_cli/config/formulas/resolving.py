@@ -28,6 +28,11 @@ def resolve(formula: Phrase, scope: Scope) -> Node:
     return node if node.length is None else _element(node, 0)
 
 
+def resolve_vector(formula: Phrase, scope: Scope, length: int | None = None) -> Node:
+    """The tree of a law's parameter, which may be a vector. j runs from 1 to `length`."""
+    return _Resolver(scope, length).node(formula)
+
+
 def is_reduction(phrase: Phrase) -> bool:
     """Whether it makes one number of a whole vector. max(a, b) does not."""
     is_unary_call = phrase.kind == "call" and len(phrase.parts) == 1

@@ -70,7 +70,8 @@ class Scope:
         if array.size == 1:
             return Constant(array.item())
         # Among named inputs it may go with any vector, so its length is checked where it is used.
-        length = array.size if self._inputs and array.squeeze().ndim == 1 else self.s
+        is_free = (self._inputs or not self.s) and array.squeeze().ndim == 1
+        length = array.size if is_free else self.s
         return Constant(tuple(per_coordinate(array, name, length).tolist()))
 
 
@@ -80,6 +81,9 @@ def _input_nodes(names: Names) -> dict[str, Node]:
         for item in names.inputs
         for k, label in enumerate(item.labels)
     }
-    for name, start, length in names.inputs:
+    for name, start, length, _ in (
+        *(p for item in names.inputs for p in item.parts),
+        *names.inputs,
+    ):
         nodes[spelling(name)] = Coordinate(start) if length is None else Vector(start, length)
     return nodes

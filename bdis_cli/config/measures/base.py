@@ -15,6 +15,7 @@ class Inputs(NamedTuple):
     measure: Measure
     names: Names = Names()
     power_tails: tuple[str, ...] = ()  # the laws that have one
+    parameters: frozenset[str] = frozenset()  # those of f's that the laws use
 
     @property
     def notices(self) -> list[Notice]:

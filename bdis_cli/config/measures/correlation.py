@@ -57,11 +57,11 @@ def correlation_of(corr: Labelled, labels: Sequence[str], by_label: bool) -> Flo
         matrix = np.where(np.eye(s), 1.0, corr.values)
     else:
         matrix = square(corr.values, "corr", s)
-    _check(matrix, labels)
+    check_correlation(matrix, labels)
     return matrix
 
 
-def _check(matrix: Floats, labels: Sequence[str]) -> None:
+def check_correlation(matrix: Floats, labels: Sequence[str]) -> None:
     faults = (
         (np.abs(matrix - 1) * np.eye(len(matrix)), "It must be 1; covariances go in cov."),
         (np.abs(matrix) - 1, "It must be from -1 to 1."),

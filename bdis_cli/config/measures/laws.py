@@ -23,7 +23,7 @@ from . import scipy_objects, textbook
 from .bounds import Bounds, read_bound
 
 _MOMENTS = ("mean", "sd", "cv")
-_OTHER_MEASURES = ("brownian", "lebesgue")
+_OTHER_MEASURES = ("brownian", "lebesgue", "flat", "dirichlet", "multivariate_t", "ball", "sphere")
 _UNBOUNDED = Bounds(-math.inf, math.inf)
 _PROBABILITY_SLACK = 1e-3  # probabilities may have been rounded
 
@@ -44,7 +44,7 @@ def read_laws(keys: Table) -> list[Law]:
     if not bounds.lower < bounds.upper:
         raise ValueError(f"needs lower below upper, not {bounds.lower:g} and {bounds.upper:g}")
     if given is None:
-        given = "uniform" if is_bare_range else _implied_name(keys)
+        given = "uniform" if is_bare_range else implied_name(keys)
     if is_bare_range:
         _check_finite(bounds, "uniform")
     if isinstance(given, str):
@@ -64,7 +64,7 @@ def read_laws(keys: Table) -> list[Law]:
     )
 
 
-def _implied_name(keys: Table) -> str:
+def implied_name(keys: Table) -> str:
     if keys.keys() & {"value", "values"}:
         return "constant" if "value" in keys else "categorical"
     return "normal"
@@ -90,15 +90,14 @@ def _by_name(name: str, keys: Table, bounds: Bounds) -> Law:
 
     kinds = stats.rv_continuous | stats.rv_discrete
     if not isinstance(family := getattr(stats, name, None), kinds):
-        if name in _OTHER_MEASURES:
+        if name == "lebesgue":
             raise ValueError(
-                f"cannot be {name}, which is for all inputs together. Give --distribution {name}, "
-                "with no marginals"
+                "cannot be lebesgue, which is for all inputs together. For one input, say flat"
             )
         if "multivariate" in type(family).__module__:
             raise ValueError(
                 f"cannot be {name}, which is a joint law. Give each input a law of its own, and "
-                "tie them with corr or build the vector inside f"
+                "tie them with corr or with formulas"
             )
         known = [key for key, item in vars(stats).items() if isinstance(item, kinds)]
         hint = suggest(name, dict.fromkeys([*_OTHER_MEASURES, *textbook.NAMES, *known]))

@@ -1,9 +1,12 @@
 """SciPy's families under the names, parameters and moments by which textbooks give them."""
 
 import math
+import operator
 import re
 from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 # By a name in lower case, without its hyphens, underscores, spaces and apostrophes.
 _FAMILIES = {
@@ -32,21 +35,29 @@ _FAMILIES = {
 }
 NAMES = tuple(_FAMILIES)
 
-Spelling = tuple[str, Callable[[float], float]]  # SciPy's parameter, and its value
+Spelling = tuple[str, Callable[[Any], Any]]  # SciPy's parameter, and its value; also for arrays
 _RATE: dict[str, Spelling] = {"rate": ("scale", lambda rate: 1 / rate)}
-_SIGMA: dict[str, Spelling] = {"sigma": ("scale", float)}
+_SIGMA: dict[str, Spelling] = {"sigma": ("scale", operator.pos)}
 _SPELLINGS: dict[str, dict[str, Spelling]] = {
-    "norm": {"mu": ("loc", float), **_SIGMA},
+    "norm": {"mu": ("loc", operator.pos), **_SIGMA},
     "halfnorm": _SIGMA,
-    "lognorm": {"mu": ("scale", math.exp), "median": ("scale", float), "sigma": ("s", float)},
-    "gamma": {"shape": ("a", float), "alpha": ("a", float), **_RATE},
-    "invgamma": {"shape": ("a", float), "alpha": ("a", float), "beta": ("scale", float)},
-    "weibull_min": {"shape": ("c", float)},
-    "invweibull": {"shape": ("c", float)},
+    "lognorm": {
+        "mu": ("scale", lambda mu: np.exp(mu) if np.ndim(mu) else math.exp(mu)),
+        "median": ("scale", operator.pos),
+        "sigma": ("s", operator.pos),
+    },
+    "gamma": {"shape": ("a", operator.pos), "alpha": ("a", operator.pos), **_RATE},
+    "invgamma": {
+        "shape": ("a", operator.pos),
+        "alpha": ("a", operator.pos),
+        "beta": ("scale", operator.pos),
+    },
+    "weibull_min": {"shape": ("c", operator.pos)},
+    "invweibull": {"shape": ("c", operator.pos)},
     "expon": _RATE,
-    "beta": {"alpha": ("a", float), "beta": ("b", float)},
-    "t": {"nu": ("df", float)},
-    "poisson": {"rate": ("mu", float), "mean": ("mu", float)},
+    "beta": {"alpha": ("a", operator.pos), "beta": ("b", operator.pos)},
+    "t": {"nu": ("df", operator.pos)},
+    "poisson": {"rate": ("mu", operator.pos), "mean": ("mu", operator.pos)},
 }
 
 
@@ -82,6 +93,18 @@ _SHAPE_FROM_CV: dict[str, Callable[[float], float]] = {
     "weibull_min": lambda cv: _weibull_shape(cv, 1),
     "invweibull": lambda cv: _weibull_shape(cv, -1),
 }
+
+
+def shape_from_cv(family: str, cv: Any) -> Any:
+    """For a number or an array."""
+    if not np.ndim(cv) or family in ("gamma", "invgamma"):
+        return _SHAPE_FROM_CV[family](cv)
+    if family == "lognorm":
+        return np.sqrt(np.log1p(cv * cv))
+    raise ValueError(
+        f"is {family}, whose shape takes a search to find from its cv. Give one fixed cv, or its "
+        "shape and scale"
+    )
 
 
 def match_moments(

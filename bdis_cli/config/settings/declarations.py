@@ -58,6 +58,16 @@ def _theta0(value: Any) -> float:
         raise ValueError(f"{error} (commas separate values; decimals take a point)") from None
 
 
+def _positive_or_formula(value: Any) -> float | str:
+    """A formula of f's parameters is read once they are known."""
+    try:
+        v.number(value)
+    except ValueError:
+        if isinstance(value, str) and any(map(str.isalpha, value)):
+            return value
+    return _positive(value)
+
+
 _positive = v.number_in(0, strict=True)
 Table = dict[str, Any]
 
@@ -111,7 +121,8 @@ class Settings:
         "f returns the logarithm of the integrand; report the logarithm of the integral.")
     ratio: bool | None = _setting(
         "integrand", v.switch, "",
-        "f returns a log-likelihood, then quantities: report the log evidence and posterior means.")
+        "f returns a log-likelihood, then any quantities: report the log evidence and their "
+        "posterior means, or else the inputs'.")
     below: tuple[float, ...] | None = _setting(
         "integrand", v.several(v.number), "T",
         "The result is the probability that f is below T; one T, or one per output.")
@@ -131,7 +142,8 @@ class Settings:
     distribution: Any = _setting(
         "measure", v.as_given, "NAME",
         "normal (default), brownian, lebesgue, or a law for every coordinate: lognormal, gumbel, "
-        "weibull, uniform, poisson, or any name in scipy.stats.", ALL)
+        "weibull, uniform, poisson, or any name in scipy.stats. Or one vector: dirichlet, "
+        "multivariate_t, ball or sphere.", ALL)
     distribution_params: Table | None = _setting(
         "measure", v.table, "NAME=VALUE",
         "A parameter of the inputs' distribution, such as df=5; repeatable. In a spec: params.",
@@ -153,7 +165,7 @@ class Settings:
     upper: Any = _setting(
         "measure", v.as_given, "X,..",
         "Upper limits of a plain integral; or, with a distribution, where it is cut off above. inf "
-        "and pi/2 are numbers.", ALL)
+        "and pi/2 are numbers; a limit may use earlier coordinates, as in 1,x1.", ALL)
     cov: Any = _setting(
         "measure", v.as_given, "MATRIX",
         "A normal's covariance: a .csv, .xlsx or .npy file, or 1,0.5;0.5,1.", ALL)
@@ -172,8 +184,8 @@ class Settings:
         "measure", _positive, "X", "The degrees of freedom of a t copula.", ALL)
     times: Any = _setting(
         "measure", v.as_given, "T,..", "The times at which a Brownian motion is observed.", ALL)
-    horizon: float | None = _setting(
-        "measure", _positive, "T",
+    horizon: float | str | None = _setting(
+        "measure", _positive_or_formula, "T",
         "The last of s equally spaced times of a Brownian motion (default 1).", ALL)
     construction: str | None = _setting(
         "measure", v.choice(("pca", "cholesky", "bridge", "increments")), "NAME",

@@ -17,7 +17,7 @@ ALIASES = {
 # Ways to say one thing. Giving one overrides the others in a weaker layer; two in one layer clash.
 _RIVALS = (
     (("file",), ("module",), ("expr",), ("builtin",), ("url",), ("command",)),
-    (("below",), ("above",), ("log", "ratio")),
+    (("below",), ("above",), ("log",)),
     (("m",), ("n",)),
     (("theta",), ("theta0", "decay", "rho", "q")),
     (("decay",), ("q",)),

@@ -35,12 +35,12 @@ class Steps:
         self._log_masses = log_masses[order] - np.logaddexp.reduce(log_masses[order])
         below = np.logaddexp.accumulate(self._log_masses)[:-1]
         above = np.logaddexp.accumulate(self._log_masses[::-1])[::-1][1:]
-        self._thresholds = np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above))
+        self.thresholds = np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above))
         self.atoms = Atoms(self._values, self._log_masses)
         self.range = float(self._values[0]), float(self._values[-1])
 
     def transform(self, z: Floats, log_weight: Floats) -> None:
-        z[:] = self._values[np.searchsorted(self._thresholds, z)]
+        z[:] = self._values[np.searchsorted(self.thresholds, z)]
 
     def summary(self) -> Summary:
         masses = np.exp(self._log_masses)

@@ -24,11 +24,12 @@ class _Inverted:
 
 
 def has_own_quantile(law: Any) -> bool:
-    """Whether a frozen distribution has a formula for it."""
+    """Whether a family, or a frozen distribution, has a formula for it."""
     from scipy.stats import rv_continuous, rv_discrete
 
     generic = [getattr(kind, "_ppf", None) for kind in (rv_continuous, rv_discrete)]
-    return getattr(type(law.dist), "_ppf", None) not in generic and law.dist.name not in _SEARCHING
+    family = getattr(law, "dist", law)
+    return getattr(type(family), "_ppf", None) not in generic and family.name not in _SEARCHING
 
 
 def fast_quantiles(law: Any) -> Any:

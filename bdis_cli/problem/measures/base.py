@@ -51,5 +51,9 @@ class Measure(Protocol):
         """By coordinate, for those that take finitely many values, independently of the others."""
         return {}
 
+    def ties(self) -> list[tuple[int, int]]:
+        """Pairs of coordinates that link all those which depend on each other, but not linearly."""
+        return []
+
     def summaries(self, s: int) -> list[Summary]:
         """One for each coordinate."""

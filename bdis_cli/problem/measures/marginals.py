@@ -1,19 +1,36 @@
-"""Coordinates with laws of their own: independent, or tied by a Gaussian copula."""
+"""Coordinates with laws of their own: independent, or tied by a Gaussian or t copula."""
 
+import itertools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, sum_rows
-from ..laws.base import Atoms, End, LineDensity, Marginal, Summary
+from ...arrays import Floats, Indices, sum_rows
+from ..laws.base import SMALLEST_GAP, Atoms, End, LineDensity, Marginal, Summary
 from .base import Mapped, Measure
+
+
+class Mixing(NamedTuple):
+    """What makes a copula Student's: its normals share a divisor, from the last coordinate."""
+
+    rows: Indices
+    df: float
+
+
+def normal_scores(t: Floats, df: float) -> Floats:
+    """The normals at the same levels as these values of Student's t."""
+    from scipy.special import ndtri, stdtr
+
+    return np.copysign(ndtri(np.maximum(stdtr(df, -np.abs(t)), SMALLEST_GAP)), t)
 
 
 @dataclass(frozen=True, eq=False)
 class Marginals(Measure):
     groups: tuple[tuple[Marginal, int], ...]  # a law, and how many consecutive coordinates have it
     copula: Floats | None = None  # A, where A A' is the correlation matrix of the normals
+    mixing: Mixing | None = None  # the last group is then its chi-square
     is_flat = False
     log_mass = 0.0
 
@@ -24,6 +41,10 @@ class Marginals(Measure):
     def from_normal(self, z: Floats) -> Mapped:
         x = np.ascontiguousarray(z if self.copula is None else self.copula @ z)
         log_weight, start = np.zeros(x.shape[1]), 0
+        if self.mixing:
+            (rows, df), squares = self.mixing, x[-1:].copy()
+            self.groups[-1][0].transform(squares, np.zeros(x.shape[1]))
+            x[rows] = normal_scores(x[rows] * np.sqrt(df / squares), df)
         for marginal, count in self.groups:
             marginal.transform(x[start : start + count], log_weight)
             start += count
@@ -44,6 +65,11 @@ class Marginals(Measure):
     def atoms(self) -> dict[int, Atoms]:
         laws = [law for law, count in self.groups for _ in range(count)] * (self.copula is None)
         return {j: atoms for j, law in enumerate(laws) if (atoms := getattr(law, "atoms", None))}
+
+    def ties(self) -> list[tuple[int, int]]:
+        last = sum(count for _, count in self.groups) - 1
+        rows = [*self.mixing.rows.tolist(), last] if self.mixing else []
+        return list(itertools.pairwise(rows))
 
     def summaries(self, s: int) -> list[Summary]:
         return [summary for law, count in self.groups for summary in [law.summary()] * count]

@@ -1,0 +1,150 @@
+"""Inputs that depend on each other: each is a map of its own normals, given the earlier ones.
+
+This is Rosenblatt's transform. Fixed laws are drawn first, together. The other inputs' normals pass
+through that unchanged, and a step for each input then puts its values in their place.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ...arrays import Floats, Indices, Mask, sum_rows
+from ...errors import UsageError
+from ..laws.base import End, Summary
+from ..laws.conditional import Conditional, Flat, Values
+from .base import Mapped, Measure
+from .box import Box
+from .marginals import Marginals
+
+# Chosen. A pilot looks so far out that formulas overflow. Where the normals are less likely than
+# this, a point with impossible parameters gets no weight instead of ending the run.
+_REMOTE = 1e-12
+_CHECKED_POINTS, _CHECKED_WIDTHS = 256, (1.0, 2.0)  # chosen: a look before f is called
+_LIGHT = math.log(1e-6)  # chosen: of the largest weight; rounding may cross limits where it is less
+
+
+class Parameters(Protocol):
+    def __call__(self, x: Floats) -> Values: ...
+
+    def are_ordinary(self, x: Floats) -> Mask:
+        """The points at which no formula has overflowed or underflowed."""
+
+    def refusal(self, x: Floats, element: int) -> UsageError:
+        """For one point (s, 1), at which this element of the input has no law."""
+
+
+class Step(NamedTuple):
+    rows: slice
+    law: Conditional
+    parameters: Parameters
+    ancestors: Indices  # the coordinates that it depends on, directly or not
+    summaries: tuple[Summary, ...]
+
+    @property
+    def is_independent(self) -> bool:
+        return isinstance(self.law, Flat) and not (self.law.is_ordered or len(self.ancestors))
+
+
+@dataclass(frozen=True, eq=False)
+class Joint(Measure):
+    fixed: Marginals
+    steps: tuple[Step, ...]  # each after those that it depends on
+    sides: Box  # only which ends are finite counts, and a proper law has two
+    mixes_coordinates = True
+
+    @functools.cached_property
+    def is_flat(self) -> bool:
+        """Also if limits vary: the mass is then unknown, and nothing may count on it."""
+        return self.sides.is_flat or any(len(step.ancestors) for step in self._flat_steps)
+
+    @functools.cached_property
+    def log_mass(self) -> float:
+        if self.is_flat:
+            return math.inf
+        x, log_weight = np.zeros((len(self.sides.lower), 1)), np.zeros(1)
+        for step in self._flat_steps:
+            step.law.transform(x[step.rows], log_weight, step.parameters(x))
+        return float(log_weight[0])
+
+    def from_normal(self, z: Floats) -> Mapped:
+        return self._mapped(z, checks_limits=False)
+
+    def check(self) -> None:
+        """Raise UsageError if parameters are impossible, or limits cross, at typical points."""
+        rng = np.random.Generator(np.random.PCG64(0))
+        z = rng.standard_normal((len(self.sides.lower), _CHECKED_POINTS))
+        for width in _CHECKED_WIDTHS:
+            self._mapped(width * z, checks_limits=True)
+
+    def rescaled(self, log_factors: Floats) -> tuple[Floats, Floats]:
+        return self.sides.rescaled(log_factors)
+
+    def ends(self) -> list[tuple[int, End]]:
+        return self.fixed.ends() + [
+            (j, End(value, inward))
+            for step in self._flat_steps
+            for j, summary in enumerate(step.summaries, step.rows.start)
+            for value, inward in ((summary.lower, 1), (summary.upper, -1))
+            if math.isfinite(value)
+        ]
+
+    def ties(self) -> list[tuple[int, int]]:
+        return self.fixed.ties() + [
+            (other, step.rows.start)
+            for step in self.steps
+            if not step.is_independent
+            for other in (*step.ancestors.tolist(), *range(step.rows.start + 1, step.rows.stop))
+        ]
+
+    def summaries(self, s: int) -> list[Summary]:
+        found = self.fixed.summaries(s)
+        for step in self.steps:
+            found[step.rows] = step.summaries
+        return found
+
+    @property
+    def _flat_steps(self) -> list[Step]:
+        return [step for step in self.steps if isinstance(step.law, Flat)]
+
+    @functools.cached_property
+    def _is_proper(self) -> Mask:
+        return np.asarray(np.isfinite(self.sides.upper - self.sides.lower))
+
+    def _mapped(self, z: Floats, checks_limits: bool) -> Mapped:
+        x, log_weight = self.fixed.from_normal(z.copy())
+        assert log_weight is not None
+        with np.errstate(all="ignore"):
+            for step in self.steps:
+                own, before = x[step.rows], log_weight.copy()
+                fits = step.law.transform(own, log_weight, step.parameters(x))
+                if (is_sound := fits & np.isfinite(own)).all():
+                    continue
+                is_lost = ~is_sound.all(axis=0)
+                if isinstance(step.law, Flat):  # where limits cross, the region is empty
+                    matters = (before > before.max() + _LIGHT) & checks_limits
+                else:
+                    matters = (before > -np.inf) & self._matters(step, z, x, fits)
+                for k in np.flatnonzero(is_lost & matters)[:1]:
+                    raise step.parameters.refusal(x[:, [k]], int(is_sound[:, k].argmin()))
+                own[:, is_lost], log_weight[is_lost] = 0.0, -np.inf
+            if self.is_flat and self._is_proper.any():
+                log_weight -= sum_rows(np.square(z[self._is_proper]) + math.log(2 * math.pi)) / 2
+        return Mapped(x, log_weight)
+
+    def _matters(self, step: Step, z: Floats, x: Floats, fits: Mask) -> Mask:
+        """Where a fault is the model's. A flat input has mass however far out it is."""
+        is_impossible = ~np.broadcast_to(fits, z[step.rows].shape).all(axis=0)
+        is_near, proper = _is_near(z[step.ancestors]), self._is_proper[step.ancestors]
+        is_plain = step.parameters.are_ordinary(x) & _is_near(z[step.ancestors[proper]])
+        return np.where(is_impossible, is_near | is_plain, is_near & _is_near(z[step.rows]))
+
+
+def _is_near(z: Floats) -> Mask:
+    from scipy.special import chdtri
+
+    squares = np.square(z)
+    is_near = squares.sum(axis=0) <= chdtri(max(len(z), 1), _REMOTE)
+    return np.asarray(is_near & (squares <= chdtri(1, _REMOTE)).all(axis=0))

@@ -10,24 +10,30 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
+from ..arrays import Floats
+from ..config.groups import read_factors
 from ..config.methods.options import Option, read_options
 from ..config.request import Request
 from ..config.settings.declarations import Settings
+from ..config.start import read_start
 from ..config.statistics import read_statistics
 from ..engine.executors.blas import one_blas_thread
 from ..errors import Notice, UsageError, suggest
 from ..limits import MAX_ESTIMATES, MAX_M
 from ..problem.estimands.statistics.base import Statistic
+from ..problem.factors import Factors
 from ..problem.probe import time_per_point
 from ..results.records import Label
-from ..results.reports import InputSummary, Plan
+from ..results.reports import InputSummary, Naming, Plan
 from ..storage.checkpoint import Checkpoint
 from ..storage.plain import plain
 from ..tuning import prices
 from ..tuning.auto import NAMES
 from ..wording import duration
 from .keywords import in_callers_words, notices_in_callers_words
-from .labels import split_exact, with_statistics
+from .labels import renamed, split_exact, with_statistics
 from .problems import Problem, open_problems, open_strip
 from .sizing import SmallBudgetError, spare_evaluations
 
@@ -101,9 +107,44 @@ class Job:
     def statistics(self) -> Sequence[Statistic]:
         return read_statistics(self.settings).statistics if self.settings.stats else ()
 
+    @property
+    def exact_statistics(self) -> dict[str, float]:
+        exact = renamed(self.request.layer.get("exact"), self.problems[0].former_names)
+        return split_exact(exact)[1]
+
+    @property
+    def naming(self) -> Naming:
+        """Vector inputs are listed too, since they may be a posterior's outputs or its draws."""
+        first = self.problems[0]
+        vectors = [one for one in first.inputs.names.inputs if one.length is not None]
+        arrays: dict[str, list[Any]] = {one.name: one.labels for one in vectors}
+        for key, (shape, outputs) in first.fields.items():
+            arrays[key] = np.reshape(outputs, shape).tolist()
+        return Naming(arrays, first.former_names)
+
     def labels(self, problem: Problem, statistics: Sequence[str]) -> list[Label]:
-        exact = split_exact(self.request.layer.get("exact"))[1]
-        return with_statistics(problem.labels, statistics, bool(self.settings.ratio), exact)
+        exact = self.exact_statistics
+        own, is_posterior = problem.labels, bool(self.settings.ratio)
+        width = len(own) // (len(problem.members) or 1)
+        members = (own[start : start + width] for start in range(0, len(own), width))
+        return [
+            label
+            for labels in members
+            for label in with_statistics(labels, statistics, is_posterior, exact)
+        ]
+
+    @property
+    def factors(self) -> Factors | None:
+        """Of the Sobol' indices, if any are wanted."""
+        problem, order = self.problems[0], read_statistics(self.settings).indices
+        groups = self.settings.groups or {}
+        return read_factors(groups, problem.inputs.names, problem.s, order) if order else None
+
+    def start(self, problem: Problem) -> Floats | None:
+        """As the normals of the problem's measure."""
+        if (given := self.settings.start) is None:
+            return None
+        return read_start(given, problem.inputs.names, problem.s, problem.measure)
 
     def check_memory(self, replicates: int, rows_per_output: int = 1) -> None:
         outputs = sum(len(problem.labels) for problem in self.problems)
@@ -185,8 +226,14 @@ def open_job(request: Request, default_options: tuple[str, ...], as_a_strip: boo
         request = replace(
             request, settings=replace(settings, budget=max(settings.budget // values, 1))
         )
+    if former := problems[0].former_names:
+        rtol, atol = renamed(settings.rtol, former), renamed(settings.atol, former)
+        request = replace(request, settings=replace(request.settings, rtol=rtol, atol=atol))
     workers = settings.workers or _usable_cores()
-    return Job(request, tuple(problems), tuple(options), workers, started)
+    job = Job(request, tuple(problems), tuple(options), workers, started)
+    for problem in problems:
+        job.start(problem)  # likewise
+    return job
 
 
 @functools.cache

@@ -55,6 +55,7 @@ def weighted_points(target: Target, keywords: Mapping[str, Any], unit: bool) -> 
             f"that is over {MAX_EXPORTED_NUMBERS} coordinates. Lower --m or --replicates."
         )
     inputs = recipe.build(s)
+    s += len(inputs.names.hidden)
     measure, notices = inputs.measure, notices + inputs.notices
     units = (f"u{j + 1}" for j in range(s * unit))
     if clash := {*OWN_COLUMNS, *units} & set(inputs.names.labels(s)):

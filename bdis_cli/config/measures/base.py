@@ -6,6 +6,7 @@ from ...arrays import Floats, per_coordinate
 from ...errors import Notice, UsageError
 from ...names import Names
 from ...problem.measures import Measure
+from ...problem.measures.base import Shown
 from ..settings.declarations import Table
 from ..tables.matrices import read_array
 from .bounds import read_bounds
@@ -16,6 +17,11 @@ class Inputs(NamedTuple):
     names: Names = Names()
     power_tails: tuple[str, ...] = ()  # the laws that have one
     parameters: frozenset[str] = frozenset()  # those of f's that the laws use
+
+    @property
+    def shown(self) -> Measure:
+        """Typical values of the rows that f gets, for a probe."""
+        return Shown(self.measure, len(self.names.hidden)) if self.names.hidden else self.measure
 
     @property
     def notices(self) -> list[Notice]:

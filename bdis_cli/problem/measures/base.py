@@ -1,5 +1,6 @@
 """What a measure is. Frames and the pilot see only Z, so they work for every one."""
 
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -57,3 +58,18 @@ class Measure(Protocol):
 
     def summaries(self, s: int) -> list[Summary]:
         """One for each coordinate."""
+
+
+@dataclass(frozen=True, eq=False)
+class Shown(Measure):
+    """A measure without its last few coordinates, whose normals are held at 0."""
+
+    whole: Measure
+    hidden: int
+    is_flat, log_mass, mixes_coordinates = False, 0.0, True
+
+    def from_normal(self, z: Floats) -> Mapped:
+        return Mapped(self.whole.from_normal(np.pad(z, ((0, self.hidden), (0, 0)))).x[: len(z)])
+
+    def summaries(self, s: int) -> list[Summary]:
+        return self.whole.summaries(s + self.hidden)[:s]

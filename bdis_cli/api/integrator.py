@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from ..analysis.assessment import Assessment
+from ..analysis.pooled import mass_of
 from ..analysis.reuse import Reassessed, Reuse
 from ..analysis.tolerance import Tolerance
 from ..config.integrands.siblings import lending_the_path
@@ -22,6 +23,7 @@ from ..engine.fixed_points import POINTS_PER_AUDITOR, FixedPoints
 from ..engine.loop import Size
 from ..errors import Notice, UsageError, warn_of
 from ..limits import MAX_M, MAX_PREPARED_VALUES
+from ..problem.measures import Measure
 from ..results.records import Label, Status
 from ..schemes.method import Rule
 from ..schemes.plain import PLAIN
@@ -33,6 +35,7 @@ from .integration import Integration
 from .job import Job
 from .journal import Journal
 from .keywords import errors_in_callers_words, notices_in_callers_words
+from .problems import Problem
 from .result import Report, Result
 from .sizing import requested_span
 from .stops import DEFAULT_SIZE, has_tolerance
@@ -122,10 +125,15 @@ class _Tuning:
 
     def result_at(self, params: Table) -> Result:
         started, job, tuned = time.perf_counter(), self.job, self.result.report
-        points, reuse, turn = self._ready
+        (points, reuse, turn), [problem] = self._ready, job.problems
         with turn, job.request.running():
-            integrand = job.problems[0].integrand_at(params)
-            with contextlib.closing(open_pool(job, job.problems[0], integrand, None)) as pool:
+            integrand = problem.integrand_at(params)
+            if not problem.inputs.parameters.isdisjoint(params):
+                points, reuse = self._under(measure := _measure_at(problem, params))
+                if integrand.focus and integrand.focus.log_mass is not None:
+                    focus = integrand.focus._replace(log_mass=measure.log_mass)
+                    integrand = replace(integrand, focus=focus)
+            with contextlib.closing(open_pool(job, problem, integrand, None)) as pool:
                 values = points.evaluate(pool)
         found, heading = reuse.assess(integrand, values), self.found.heading
         notices = [*found.notices, *self._staleness(found), *pool.notices]
@@ -153,15 +161,21 @@ class _Tuning:
     def _ready(self) -> tuple[FixedPoints, Reuse, contextlib.AbstractContextManager[Any]]:
         """With a lock, if f keeps state between its calls."""
         integrand = self.job.problems[0].probed.integrand
+        turn = contextlib.nullcontext() if integrand.thread_safe else threading.RLock()
+        return *self._under(self.rule.measure), turn
+
+    def _under(self, measure: Measure) -> tuple[FixedPoints, Reuse]:
+        """The same normals, as points of this measure."""
+        integrand, found = self.job.problems[0].probed.integrand, self.found
+        rule, reading = replace(self.rule, measure=measure), found.reading
         with one_blas_thread():
-            points = FixedPoints(self.rule, Size(self.found.pooled.count, self.found.m), integrand)
-        words = self.found.words._replace(remedy="")
-        reuse = Reuse(points, replace(self.found, words=words), self.job.statistics)
-        return (
-            points,
-            reuse,
-            contextlib.nullcontext() if integrand.thread_safe else threading.RLock(),
-        )
+            points = FixedPoints(rule, Size(found.pooled.count, found.m), integrand)
+        if measure.log_mass != self.rule.measure.log_mass:  # as when a limit has moved
+            baseline = rule.method.baseline
+            offset = None if baseline is None else baseline * mass_of(measure.log_mass)
+            reading = reading._replace(offset=offset, is_a_probability=False)
+        found = replace(found, reading=reading, words=found.words._replace(remedy=""))
+        return points, Reuse(points, found, self.job.statistics)
 
     @functools.cached_property
     def _inexact_labels(self) -> list[Label]:
@@ -193,6 +207,19 @@ class _Tuning:
         )
         notices.append(Notice("tolerance", message))
         return "budget"
+
+
+def _measure_at(problem: Problem, params: Table) -> Measure:
+    """Refused if the tuned method could not apply to it."""
+    recipe, before = problem.recipe.at(params), problem.inputs
+    if recipe.dimension == problem.recipe.dimension:
+        inputs = recipe.build(problem.shown_s)
+        if inputs.names == before.names and inputs.measure.is_flat == before.measure.is_flat:
+            return inputs.measure
+    raise UsageError(
+        f"with this {' and '.join(sorted(before.parameters & params.keys()))}, the inputs have "
+        "other sizes or infinite limits than they were prepared with. Call retune with it."
+    )
 
 
 def _tuned(request: Request, progress: Progress | None) -> _Tuning:

@@ -36,7 +36,8 @@ def points(target: Target = None, *, unit: bool = False, **settings: Any) -> Poi
 
 def weighted_points(target: Target, keywords: Mapping[str, Any], unit: bool) -> Points:
     request = resolve(target, keywords, "points")
-    settings, recipe = request.settings, MeasureRecipe(request.settings)
+    settings, source = request.settings, request.source
+    recipe = MeasureRecipe(settings, source.default_params() if source else None)
     (s, *other_sizes), (option, *other_options) = (
         dimensions(request, recipe),
         read_options(request, ("2",)),
@@ -60,7 +61,7 @@ def weighted_points(target: Target, keywords: Mapping[str, Any], unit: bool) -> 
     units = (f"u{j + 1}" for j in range(s * unit))
     if clash := {*OWN_COLUMNS, *units} & set(inputs.names.labels(s)):
         raise UsageError(f"points has a column of its own called {min(clash)}. Rename that input.")
-    growth = request.source.declared("growth", s, settings.params or {}) if request.source else None
+    growth = source.declared("growth", s, settings.params or {}) if source else None
     method = option.method(s, measure, 1 << size.m, growth if isinstance(growth, float) else None)
     method = method.with_plain_points()
     if unit and len(method.frame.parts) > 1:

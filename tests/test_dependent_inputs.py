@@ -55,11 +55,11 @@ def mapped(marginals, z):
 )
 def test_a_formula_means_what_its_number_would(keys):
     z = np.array([np.zeros(21), np.linspace(-4.9, 5, 21)])
-    fixed = mapped({"a": {}, "y": keys}, z.copy())
+    fixed = mapped({"a": 0, "y": keys}, z.copy())
     names = [key for key in keys if key != "distribution"]
     for varying in (names, names[:1]):
         own = keys | {key: f"{keys[key]} + a" for key in varying}
-        assert mapped({"a": {}, "y": own}, z.copy()) == pytest.approx(fixed, rel=1e-7)
+        assert mapped({"a": 0, "y": own}, z.copy()) == pytest.approx(fixed, rel=1e-7)
 
 
 MOMENTS = {

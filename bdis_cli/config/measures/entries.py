@@ -74,6 +74,8 @@ def _entry(keys: Table, who: str) -> Entry:
     each = _one_by_one(keys)
     if count and len(each) not in (1, count):
         raise ValueError(f"has count = {count}, but parameters for {len(each)}")
+    if is_ordered and len(each) > 1:
+        raise ValueError("is ordered, so its elements must have one law")
     if is_ordered or has_formula(keys):
         length = count or (len(each) if len(each) > 1 else None)
         return _drafted(who, varying_draft(keys, length or 1, is_ordered), length)

@@ -39,6 +39,59 @@ def test_intervals_hold():
     assert np.mean([(r.ci_low[1:] <= truth) & (truth <= r.ci_high[1:]) for r in results]) > 0.92
 
 
+@pytest.mark.parametrize("name", ["Sobol's g, s = 8", "a corner's indicator, s = 3"])
+def test_intervals_of_groups_and_of_second_order_hold(name):
+    model = MODELS[name]
+    places = np.arange(len(model.laws))
+    members = np.array([places == 0, places == 1, places > 1])
+    groups = {"rest": [f"x{j + 1}" for j in places[2:]]}
+    results = [indices_of(model, stats="sobol2", groups=groups, seed=seed) for seed in range(8)]
+    assert results[0].output[-3:] == ("f.second.x1.x2", "f.second.x1.rest", "f.second.x2.rest")
+    truth = model.indices(members, second=True)
+    assert np.mean([(r.ci_low[1:] <= truth) & (truth <= r.ci_high[1:]) for r in results]) > 0.9
+    assert np.mean([r.estimate[1:] for r in results], axis=0) == pytest.approx(truth, abs=0.03)
+
+
+def test_a_polynomial_gives_second_order_exactly_and_leaves_out_the_third():
+    result = integrate(expr="x1 + 2 * x1 * x2 + 3 * x1 * x2 * x3", **SMALL | {"stats": "sobol2"})
+    assert close_to(result, np.array([0, 1, 0, 0, 14, 13, 9, 4, 0, 0]) / 14, 1e-6)
+    assert len(result.plot().axes) == 2
+
+
+def test_groups_may_name_vectors_and_may_overlap():
+    laws = {"a": stats.norm(), "b": {"distribution": "normal", "count": 2}}
+    keywords = SMALL | {"stats": "sobol2", "groups": {"soil": "b", "top": ["b1"]}}
+    result = integrate(expr="a * b1 + 2 * b2", marginals=laws, **keywords)
+    assert result.output[-2:] == ("f.second.a.soil", "f.second.a.top")
+    assert close_to(result, np.array([0, 0, 4, 0, 1, 5, 1, 1, 1]) / 5, 1e-6)
+
+
+@pytest.mark.parametrize("more", [{}, {"construction": "pca"}, {"distribution": "lognormal"}])
+def test_inputs_may_be_dependent_within_a_group(more):
+    corr = [[1, 0, 0.5], [0, 1, 0], [0.5, 0, 1]]
+    expr = "log(x1 * x2^2 * x3)" if "distribution" in more else "x1 + 2 * x2 + x3"
+    more = more | {"distribution_params": {"mu": 0, "sigma": 1}} if "distribution" in more else more
+    result = integrate(expr=expr, corr=corr, groups={"soil": "x1,x3"}, **SMALL | more)
+    assert close_to(result, np.array([0, 3, 4, 3, 4]) / 7, 1e-6)
+
+
+def test_groups_go_from_flags_into_the_note_the_saved_spec_and_the_checkpoint():
+    flags = ["--expr", "abs(x1) + x2 * x3", "--stats", "sobol2", "--budget", 1000, "--seed", 1]
+    flags += ["--checkpoint", "run.json"]
+    table = bdis("integrate", *flags, "--groups", "g=x2,x3", "--save-spec", "saved.toml").stdout
+    assert "6 evaluations each" in " ".join(table.split())
+    assert bdis("integrate", "saved.toml").stdout == table
+    assert "groups differs" in bdis("integrate", *flags, "--groups", "g=x1,x2", status=2).stderr
+
+
+def test_an_event_has_a_deviation_and_indices():
+    p = stats.norm.sf(3.5)
+    rare = integrate(expr="x1", above=3.5, **SMALL | {"stats": "sd", "budget": 8192})
+    assert close_to(rare, [p, math.sqrt(p * (1 - p))], 1e-3)
+    both = integrate(expr="min(x1, x2)", above=0, **SMALL | {"stats": "sobol2", "budget": 4000})
+    assert close_to(both, [1 / 4, 1 / 3, 1 / 3, 2 / 3, 2 / 3, 1 / 3], 0.15)
+
+
 def test_rows_are_by_output_and_by_the_name_of_the_input():
     laws = {"a": stats.norm(1, 2), "b": stats.triang(0.5)}
     result = integrate(
@@ -169,6 +222,13 @@ def test_a_strip_has_indices_at_each_value():
         ({"distribution": "uniform", "corr": 0.3}, "x1 and x2 are dependent"),
         ({"expr": "x1, x2", "ratio": True}, "under a posterior they are dependent"),
         ({"budget": 20}, r"s \+ 2 = 4 evaluations"),
+        ({"s": 3, "corr": 0.3, "groups": {"g": "x1,x2"}}, "x1 and x3 are dependent"),
+        ({"groups": {"g": ["x1", "y"]}}, "the group g names no input 'y'"),
+        ({"groups": {"g": []}}, "the group g is empty"),
+        ({"groups": {"x2": "x1"}}, "has the name of another input"),
+        ({"groups": {"a.b": "x1"}}, "no dot"),
+        ({"groups": {"g": "x1"}, "stats": "sd"}, "groups is for Sobol' indices"),
+        ({"s": 101, "stats": "sobol2"}, "up to 100 inputs or groups"),
         ({"s": 1001}, "s up to 1,000"),
     ],
 )

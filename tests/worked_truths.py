@@ -78,38 +78,26 @@ def _legendre(lower, upper, count):
     return lower + (upper - lower) * (nodes + 1) / 2, weights * (upper - lower) / 2
 
 
-def _decay_density(lifetimes, has_background):
-    """Prior times likelihood, with the other two inputs integrated out."""
+def _decay(has_background):
+    """By a product of Gauss-Legendre rules over where the posterior has mass."""
     counts = np.array([85, 57, 46, 30, 21, 19, 11, 13, 8, 10, 7, 9])
-    (starts, of_starts), (backgrounds, of_backgrounds) = (
-        _legendre(20, 180, 120),
-        _legendre(0, 25, 40),
-    )
-    of_starts = of_starts * stats.loguniform(10, 1000).pdf(starts)
-    of_backgrounds = of_backgrounds * stats.expon(scale=10).pdf(backgrounds)
-    if not has_background:
-        backgrounds, of_backgrounds = np.zeros(1), np.ones(1)
-    signal = starts[:, None] * np.exp(-np.arange(12) / lifetimes[:, None, None])
-    expected = signal[:, :, None] + backgrounds[:, None]
+    rules = _legendre(20, 180, 100), _legendre(0.5, 10, 150), _legendre(0, 25, 40)
+    priors = stats.loguniform(10, 1000), stats.uniform(0.5, 9.5), stats.expon(scale=10)
+    nodes = [x for x, _ in rules]
+    masses = [w * prior.pdf(x) for (x, w), prior in zip(rules, priors, strict=True)]
+    if not has_background:  # it keeps its prior mean
+        nodes[2], masses[2] = np.array([10.0]), np.ones(1)
+    initial, lifetime, background = grid = np.array(np.meshgrid(*nodes, indexing="ij"))[..., None]
+    expected = initial * np.exp(-np.arange(12) / lifetime) + has_background * background
     logs = np.log(expected) @ counts - expected.sum(axis=-1) - special.gammaln(counts + 1).sum()
-    return np.exp(logs) @ of_backgrounds @ of_starts / (10 - 0.5)
+    terms = (np.exp(logs) * np.einsum("i,j,k", *masses)).ravel()
+    means = grid.reshape(3, -1) @ terms / terms.sum()
+    names = "log_evidence", "initial", "lifetime", "background"
+    return dict(zip(names, [math.log(terms.sum()), *means], strict=True))
 
 
 def bayes():
-    tables = []
-    for has_background in (True, False):
-        series = np.polynomial.Chebyshev.interpolate(
-            _decay_density, 150, (0.5, 10), [has_background]
-        )
-        t = series.identity(series.domain)
-        evidence, first, second = ((series * t**k).integ(lbnd=0.5)(10) for k in range(3))
-        tables.append({"log_evidence": math.log(evidence), "lifetime": first / evidence})
-        if has_background:
-            below = series.integ(lbnd=0.5) / evidence
-            tables[-1]["lifetime.sd"] = math.sqrt(second / evidence - (first / evidence) ** 2)
-            for level in (0.025, 0.975):
-                tables[-1][f"lifetime.q{level}"] = optimize.brentq(below - level, 0.5, 10)
-    return tables
+    return [_decay(True), _decay(False)]
 
 
 TRUTHS = {"pricing.md": pricing, "reliability.md": reliability, "bayes.md": bayes}

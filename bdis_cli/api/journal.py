@@ -55,7 +55,11 @@ class Journal:
 
     def check(self, pool: Dispatcher, series: Series, are_residuals: bool = False) -> None:
         """Refuse stored sums that f no longer gives: its source does not show all it depends on."""
-        if self._checkpoint and series.name in self._unchecked:
+        if (
+            self._checkpoint
+            and series.name in self._unchecked
+            and not pool.integrand.draws_by_batch
+        ):
             self._unchecked.remove(series.name)
             if not recomputes_alike(pool, self.state.ledger, series, are_residuals):
                 checkpoint, self._checkpoint = self._checkpoint, None

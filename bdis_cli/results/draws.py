@@ -16,7 +16,7 @@ class Draws(Mapping[str, Floats]):
     """By name: each input, and then each quantity that f returns. The first axis is the draws'."""
 
     integrand: str
-    effective_size: float  # that many independent draws would give a mean as well; at most `count`
+    effective_size: float  # they are worth about so many independent draws
     columns: Mapping[str, Floats]  # each (count,); the elements of a vector b are b1, b2, ...
     arrays: Mapping[str, list[Any]]  # the columns of each vector or field, nested like it
 

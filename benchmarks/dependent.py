@@ -186,6 +186,12 @@ CASES = {
         lambda z: (np.exp(0.5 * z @ np.linalg.cholesky(np.where(np.eye(4), 1, NATAF)).T), 0.0),
     ),
     "ball-3": Case(smooth, {"distribution": "ball", "s": 3}, 3, polar),
+    "sphere-3": Case(
+        smooth,
+        {"distribution": "sphere", "s": 3},
+        2,
+        lambda z: polar(np.column_stack([z, np.full(len(z), np.inf)])),
+    ),
     "ball-8": Case(
         smooth,
         {"distribution": "ball", "s": 8},

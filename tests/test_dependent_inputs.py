@@ -245,7 +245,7 @@ SPEC = """
     expr = "sum(x^2) + v1 * b"
     params = { spread = 2 }
     [measure.marginals]
-    v = { distribution = "ball", count = 2 }
+    v = { distribution = "ball", count = 4 }
     b = { mean = "v1", sd = "spread" }
     """
 

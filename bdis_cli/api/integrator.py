@@ -30,6 +30,7 @@ from ..schemes.plain import PLAIN
 from ..storage.plain import plain
 from ..tuning.auto import ADAPTIVE
 from ..tuning.racing.setups import DITHER
+from .draws import draw, kept_for_draws
 from .integrate import open_one
 from .integration import Integration
 from .job import Job
@@ -135,8 +136,10 @@ class _Tuning:
                     integrand = replace(integrand, focus=focus)
             with contextlib.closing(open_pool(job, problem, integrand, None)) as pool:
                 values = points.evaluate(pool)
+                room = job.settings.budget and kept_for_draws(job)
+                draws, of_draws, for_draws = draw(job, pool, points.rule, room)
         found, heading = reuse.assess(integrand, values), self.found.heading
-        notices = [*found.notices, *self._staleness(found), *pool.notices]
+        notices = [*found.notices, *self._staleness(found), *of_draws, *pool.notices]
         settings, given = tuned.settings, tuned.given
         if params:  # an exact value was for the other parameters
             changed = {"params": {**given.get("params", {}), **params}}
@@ -144,7 +147,7 @@ class _Tuning:
             settings, given = {**settings, "params": shown}, {**given, **changed}
             heading = heading._replace(labels=self._inexact_labels)
         status = self._status(found, notices)
-        rows = heading.rows(found.estimate, self.found.m, values.evaluations, status)
+        rows = heading.rows(found.estimate, self.found.m, values.evaluations + for_draws, status)
         report = Report(
             "integrate",
             settings,
@@ -154,6 +157,8 @@ class _Tuning:
             choices=tuned.choices,
             given=given,
             distributions=tuple(found.distributions),
+            draws=tuple(draws),
+            naming=tuned.naming,
         )
         return Result.of(report)
 
@@ -268,6 +273,7 @@ def _within_a_call(job: Job) -> Job:
             f"a prepared call holds all of f's values at once, which allows {most:,} points for "
             "these outputs. Lower --budget or --m, or use integrate."
         )
-    if budget := budget or most * has_tolerance(settings):
+    kept = kept_for_draws(job)  # it also refuses draws without a posterior
+    if budget := (budget and budget - kept) or most * has_tolerance(settings):
         budget -= budget // (POINTS_PER_AUDITOR + 1)
     return job.with_settings(budget=budget or None)

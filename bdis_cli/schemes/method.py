@@ -92,4 +92,5 @@ class Rule(Sampler):
         Under a recentring the weight cancels f itself, not f less a constant, so there it is 0.
         """
         is_raw = not integrand.estimand.is_linear or self.method.baseline is not None
+        is_raw |= self.measure.log_mass == np.inf  # a constant has no known integral
         return np.zeros(integrand.outputs) if is_raw or self.reweights else integrand.usual

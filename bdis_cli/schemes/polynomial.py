@@ -62,8 +62,13 @@ class Unframed:
             sampler, measure=Gaussian(), method=replace(method, frame=Frame(), dither=0.0)
         )
 
+        later = [j for _, j in measure.ties()]
+
         def inputs(z: Floats) -> Floats:
-            return measure.from_normal(z).x
+            """Polynomials in an input that depends on others would not be orthonormal."""
+            normals, x = z[later], measure.from_normal(z).x
+            x[later] = normals
+            return x
 
         self.basis = Basis(sampler.s, None if method.frame.moves or measure.is_flat else inputs)
 

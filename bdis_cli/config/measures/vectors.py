@@ -14,7 +14,7 @@ import numpy as np
 from ...errors import suggest
 from ...limits import MAX_DIMENSION
 from ...names import Input
-from ...problem.laws.conditional import Conditional, Dirichlet, Flat, Scaled, Sphere, Values
+from ...problem.laws.conditional import BY_ANGLES, Conditional, Dirichlet, Flat, Scaled, Sphere, Values
 from ...problem.measures.gaussian import Gaussian, covariance_factor
 from ..settings import values as readers
 from ..settings.declarations import DECLARATIONS, Table
@@ -157,9 +157,9 @@ def _round(name: str, keys: Table, count: int | None) -> Vector:
     def make(values: Values) -> tuple[Conditional, Convert]:
         if np.ndim(values.get("radius", 1.0)) == 2:
             raise ValueError(f"is a {name}, which has one radius")
-        return Sphere(), functools.partial(_at_its_radius, size)
+        return Sphere(name == "ball" and size in BY_ANGLES), functools.partial(_at_its_radius, size)
 
-    mixing = {"distribution": "uniform"} if name == "ball" else None
+    mixing = {"distribution": "uniform"} if name == "ball" and size not in BY_ANGLES else None
     return Vector(Draft(name, given, make, mixing=mixing), size)
 
 

@@ -247,6 +247,6 @@ def _along_the_first_axis(method: Method, given: Table) -> Method:
 def _baseline(settings: Settings, measure: Measure) -> Floats | None:
     if settings.baseline is None:
         return None
-    if measure.is_flat or not estimand_of(settings).is_linear:
-        raise UsageError("baseline needs a plain mean under a measure of finite mass. Remove it.")
+    if measure.log_mass == np.inf or not estimand_of(settings).is_linear:
+        raise UsageError("baseline needs a plain mean under a measure of known, finite mass. Remove it.")
     return np.array(settings.baseline)

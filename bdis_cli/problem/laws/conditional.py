@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ..measures import Measure
 
 Values = Mapping[str, Any]  # by parameter: a number, or an array that broadcasts against (k, n)
+BY_ANGLES = (2, 3)  # dimensions so few that it matters that a normal's direction jumps at 0
 _LARGEST_LOG = 690.0  # exp of it is near 1e300
 _PROBABILITY_SLACK = 1e-3  # probabilities may have been rounded
 _TINY_GAMMA = 1e-100  # below it, the first term of a gamma's distribution function is all of it
@@ -167,12 +168,15 @@ class Dirichlet:
         return alpha > 0
 
 
+@dataclass(frozen=True, eq=False)
 class Sphere:
-    """Uniform at the distance `scale` from `loc`."""
+    """Uniform at the distance `scale` from `loc`; or, if it `is_filled`, within that distance."""
+
+    is_filled: bool = False  # only `BY_ANGLES`, which leave the last normal free for the radius
 
     def transform(self, z: Floats, log_weight: Floats, values: Values) -> Mask:
-        if len(z) in (2, 3):
-            _by_angles(z)
+        if len(z) in BY_ANGLES:
+            _by_angles(z, self.is_filled)
         else:
             z[0, ~z.any(axis=0)] = 1
             z /= np.sqrt(sum_rows(z * z))
@@ -181,12 +185,13 @@ class Sphere:
         return np.asarray(values["scale"] >= 0)
 
 
-def _by_angles(z: Floats) -> None:
-    """A normal's direction jumps at 0, which matters only in so few dimensions."""
+def _by_angles(z: Floats, is_filled: bool) -> None:
     from scipy.special import ndtr
 
+    radius = ndtr(z[-1]) ** (1 / len(z)) if is_filled else 1.0
     angle, across = 2 * math.pi * (ndtr(z[0]) - 0.5), 1.0
     if len(z) == 3:  # Archimedes: the height is uniform
         below, above = ndtr(z[1]), ndtr(-z[1])
         z[2], across = below - above, 2 * np.sqrt(below * above)
     z[0], z[1] = across * np.cos(angle), across * np.sin(angle)
+    z *= radius

@@ -27,7 +27,7 @@ class Measure(Protocol):
 
     @property
     def log_mass(self) -> float:
-        """The log of the integral of 1."""
+        """The log of the integral of 1; inf also if it is unknown, as between limits that vary."""
 
     @property
     def mixes_coordinates(self) -> bool:
@@ -53,7 +53,7 @@ class Measure(Protocol):
         return {}
 
     def ties(self) -> list[tuple[int, int]]:
-        """Pairs of coordinates that link all those which depend on each other, but not linearly."""
+        """Pairs whose second coordinate depends on the first, in a way that a probe could miss."""
         return []
 
     def summaries(self, s: int) -> list[Summary]:

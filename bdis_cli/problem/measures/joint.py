@@ -57,12 +57,11 @@ class Joint(Measure):
 
     @functools.cached_property
     def is_flat(self) -> bool:
-        """Also if limits vary: the mass is then unknown, and nothing may count on it."""
-        return self.sides.is_flat or any(len(step.ancestors) for step in self._flat_steps)
+        return self.log_mass == math.inf
 
     @functools.cached_property
     def log_mass(self) -> float:
-        if self.is_flat:
+        if self.sides.is_flat or any(len(step.ancestors) for step in self._flat_steps):
             return math.inf
         x, log_weight = np.zeros((len(self.sides.lower), 1)), np.zeros(1)
         for step in self._flat_steps:
@@ -92,12 +91,12 @@ class Joint(Measure):
         ]
 
     def ties(self) -> list[tuple[int, int]]:
-        return self.fixed.ties() + [
-            (other, step.rows.start)
-            for step in self.steps
-            if not step.is_independent
-            for other in (*step.ancestors.tolist(), *range(step.rows.start + 1, step.rows.stop))
-        ]
+        ties = self.fixed.ties()
+        for step in (step for step in self.steps if not step.is_independent):
+            rows = step.rows
+            ties += [(j, rows.start) for j in step.ancestors.tolist()]
+            ties += [(rows.start, j) for j in range(rows.start + 1, rows.stop)]
+        return ties
 
     def summaries(self, s: int) -> list[Summary]:
         found = self.fixed.summaries(s)

@@ -1,6 +1,5 @@
 """Coordinates with laws of their own: independent, or tied by a Gaussian or t copula."""
 
-import itertools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -68,8 +67,7 @@ class Marginals(Measure):
 
     def ties(self) -> list[tuple[int, int]]:
         last = sum(count for _, count in self.groups) - 1
-        rows = [*self.mixing.rows.tolist(), last] if self.mixing else []
-        return list(itertools.pairwise(rows))
+        return [(last, j) for j in self.mixing.rows.tolist()] if self.mixing else []
 
     def summaries(self, s: int) -> list[Summary]:
         return [summary for law, count in self.groups for summary in [law.summary()] * count]

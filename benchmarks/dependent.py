@@ -19,7 +19,7 @@ from bdis_cli.arrays import Floats
 
 from .distributions import quantile
 
-BUDGET, SEEDS = 2**15, range(1, 7)
+BUDGET, SEEDS = 2**15, range(1, 13)
 ROUNDING = 1e-13  # relative; errors below it count as equal
 # The eight schools: effects and their standard errors.
 EFFECTS = np.array([28.0, 8, -3, 7, -1, 1, 18, 12])

@@ -242,7 +242,9 @@ def test_an_impossible_law_is_refused_by_its_name(entry, cause):
     assert cause in message
 
 
-@pytest.mark.parametrize("law", [stats.gamma(-1), stats.Normal(sigma=-1), stats.dirichlet([1, 2])])
+@pytest.mark.parametrize(
+    "law", [stats.gamma(-1), stats.Normal(sigma=-1), stats.multinomial(3, [0.5, 0.5])]
+)
 def test_an_object_that_is_no_law_is_refused(law):
     with pytest.raises(UsageError, match=r"the input a .*(parameter|one-dimensional)"):
         integrate(expr="a", marginals={"a": law})
@@ -282,9 +284,9 @@ class LikeTorch:
     ("law", "message"),
     [
         ({"lower": -math.inf, "upper": math.inf}, "needs a finite lower and upper"),
-        ("brownian", "with no marginals"),
+        ("brownian", "needs steps or times"),
         ("lebesgue", "all inputs together"),
-        ("dirichlet", "a joint law"),
+        ("wishart", "a joint law"),
         (stats.Normal, r"Call it, as in Normal\(\)"),
         (LikeTorch(), "one-dimensional SciPy law"),
     ],

@@ -40,6 +40,9 @@ MEASURES = {
     "truncated": Case({"distribution": "normal", "lower": 0}, "x1 * x2", 2 / math.pi),
     "discrete": Case({"marginals": [stats.poisson(3), stats.uniform()]}, "x1 * x2", 1.5),
     "copula": Case({"marginals": [stats.lognorm(0.5)] * 2, "corr": 0.6}, "x1 * x2", math.exp(0.4)),
+    "hierarchy": Case({"mean": [1, "x1"], "sd": [1, "exp(x1 / 9)"]}, "x1 * x2", 2),
+    "flat prior": Case({"marginals": [{}, {"distribution": "flat"}]}, "exp(-x2^2)", math.pi**0.5),
+    "limits": Case({"lower": 0, "upper": [1, "x1"]}, "x1 * x2", 1 / 8),
 }
 METHODS = {
     "damping": {"option": 2},
@@ -96,15 +99,15 @@ def test_a_point_does_not_depend_on_its_batch_or_its_process(case):
 @every_measure
 def test_its_mass_and_its_summaries_are_those_of_its_points(case):
     measure = measure_of(case)
-    assert measure.is_flat == math.isinf(measure.log_mass)
+    assert math.isinf(measure.log_mass) or not measure.is_flat
     summaries = measure.summaries(2)
     x, log_weight = measure.from_normal(stats.norm.ppf(stats.qmc.Sobol(2, rng=1).random(2**14).T))
-    assert all(
-        s.lower <= row.min() <= row.max() <= s.upper for s, row in zip(summaries, x, strict=True)
+    assert not any(  # an end that varies is NaN
+        row.min() < s.lower or row.max() > s.upper for s, row in zip(summaries, x, strict=True)
     )
-    if not measure.is_flat:
+    if math.isfinite(measure.log_mass):
         mass = 1 if log_weight is None else np.exp(log_weight).mean()
         assert mass == pytest.approx(math.exp(measure.log_mass))
-    if measure.log_mass == 0:
+    if measure.log_mass == 0 and not measure.ties():
         assert [s.mean for s in summaries] == pytest.approx(x.mean(axis=1), abs=0.01)
         assert [s.sd for s in summaries] == pytest.approx(x.std(axis=1), rel=0.01)

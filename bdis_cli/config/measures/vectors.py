@@ -14,7 +14,15 @@ import numpy as np
 from ...errors import suggest
 from ...limits import MAX_DIMENSION
 from ...names import Input
-from ...problem.laws.conditional import BY_ANGLES, Conditional, Dirichlet, Flat, Scaled, Sphere, Values
+from ...problem.laws.conditional import (
+    BY_ANGLES,
+    Conditional,
+    Dirichlet,
+    Flat,
+    Scaled,
+    Sphere,
+    Values,
+)
 from ...problem.measures.gaussian import Gaussian, covariance_factor
 from ..settings import values as readers
 from ..settings.declarations import DECLARATIONS, Table

@@ -189,7 +189,7 @@ def _by_angles(z: Floats, is_filled: bool) -> None:
     from scipy.special import ndtr
 
     radius = ndtr(z[-1]) ** (1 / len(z)) if is_filled else 1.0
-    angle, across = 2 * math.pi * (ndtr(z[0]) - 0.5), 1.0
+    angle, across = 2 * math.pi * ndtr(z[0]), 1.0
     if len(z) == 3:  # Archimedes: the height is uniform
         below, above = ndtr(z[1]), ndtr(-z[1])
         z[2], across = below - above, 2 * np.sqrt(below * above)

@@ -41,9 +41,9 @@ _ASSUMED_REPLICATES = 12  # if none are given: the fewest that `sizing.fit` aims
 class Problem:
     label: str  # the integrand's name, with any swept parameters
     key: str  # tells the problems of a sweep apart, whatever their file is called
-    s: int
+    s: int  # with any hidden coordinates
     inputs: Inputs
-    measure_identity: Table
+    recipe: MeasureRecipe  # `at` gives the measure at other parameters
     probed: Probed
     labels: tuple[Label, ...]  # of the outputs
     growth: float | None
@@ -57,6 +57,15 @@ class Problem:
     @property
     def measure(self) -> Measure:
         return self.inputs.measure
+
+    @property
+    def measure_identity(self) -> Table:
+        return self.recipe.identity()
+
+    @property
+    def shown_s(self) -> int:
+        """How many inputs f has."""
+        return self.s - len(self.inputs.names.hidden)
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -107,15 +116,16 @@ def swept_values(settings: Settings, sizes: int = 1) -> list[Table]:
 def open_problems(request: Request) -> list[Problem]:
     if (source := request.source) is None:
         raise UsageError("there is nothing to integrate.")
-    recipe = MeasureRecipe(request.settings)
-    sizes = dimensions(request, recipe)
-    sweep = swept_values(request.settings, len(sizes))
-    inputs, identity = {s: recipe.build(s) for s in sizes}, recipe.identity()
-    spare = spare_evaluations(request.settings.budget) / (len(sizes) * len(sweep))
+    settings = request.settings
+    sweep = swept_values(settings, sizes := len(settings.s or (1,)))
+    at_first = replace(settings, params=(settings.params or {}) | sweep[0])
+    first = MeasureRecipe(at_first, source.default_params())
+    recipes = [first, *map(first.at, sweep[1:])]
+    spare = spare_evaluations(settings.budget) / (sizes * len(sweep))
     problems = (
-        _open(request, source, s, inputs[s], identity, swept, spare)
-        for swept in sweep
-        for s in sizes
+        _open(request, source, s, recipe, swept, spare)
+        for swept, recipe in zip(sweep, recipes, strict=True)
+        for s in dimensions(request, recipe)
     )
     return list({problem.key: problem for problem in problems}.values())
 
@@ -124,20 +134,19 @@ def _open(
     request: Request,
     source: Source,
     s: int,
-    inputs: Inputs,
-    identity: Table,
+    recipe: MeasureRecipe,
     swept: Table,
     spare: float,
 ) -> Problem:
-    settings = request.settings
+    settings, inputs = request.settings, recipe.build(s)
     params = (settings.params or {}) | swept
     if may_fail := settings.on_failure == "condition":
         _check_conditioning(settings, inputs.measure)
     probed = probe(
-        SourceModel(source, s, inputs.names),
+        SourceModel(source, s, inputs.names, inputs.parameters),
         params,
         s,
-        inputs.measure,
+        inputs.shown,
         estimand_of(settings),
         inputs.names,
         layout=settings.layout,
@@ -178,9 +187,9 @@ def _open(
     return Problem(
         source.label + suffix,
         f"s={s}{suffix}",
-        s,
+        s + len(inputs.names.hidden),
         inputs,
-        identity,
+        recipe,
         probed,
         tuple(Label(name, source.label + suffix, name, value) for name, value in known),
         growth if isinstance(growth, int | float) and 0 <= growth < 0.5 else None,
@@ -222,6 +231,11 @@ def open_strip(request: Request) -> Problem:
     )
     members = open_problems(each)
     first, found = members[0], {_assignments(member.swept): member.probed for member in members}
+    if of_laws := first.inputs.parameters & first.swept.keys():
+        raise UsageError(
+            f"a law uses {min(of_laws)}, so its values cannot share their inputs in one run. Use "
+            "`bdis compare --options auto`, which runs each; or call a prepared integrator at each."
+        )
     if odd := [member for member in members if member.outputs != first.outputs]:
         raise UsageError(
             f"the outputs are {some_of([*first.outputs])} with {_assignments(first.swept)}, but "

@@ -154,7 +154,7 @@ class Integrand:
 
     def _values(self, function: Function, x: Floats, meter: Meter) -> Floats:
         try:
-            values = meter.call(function, self.layout, x)
+            values = meter.call(function, self.layout, self.names.shown(x))
         except IntegrandError:
             raise
         except ShapeError as error:

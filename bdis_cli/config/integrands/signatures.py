@@ -48,6 +48,9 @@ class Signature:
     def default_values(self) -> Table:
         return {name: item.default for name, item in self._named.items() if not is_required(item)}
 
+    def takes(self, name: str) -> bool:
+        return name in self._named or self._has_keywords
+
     def dimension(self, params: Collection[str]) -> int | None:
         """The s that f(x, y) or f(x1, x2, x3) implies. In f(x, a), a may be a parameter."""
         free = self._unfilled(params)

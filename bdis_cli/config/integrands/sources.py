@@ -4,6 +4,7 @@ import contextlib
 import functools
 import importlib.util
 import inspect
+import unicodedata
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -33,6 +34,14 @@ class Source(Protocol):
     def defaults(self) -> Table:
         """The settings that it declares, which a spec or a flag overrides."""
 
+    def default_params(self) -> Table:
+        """The values that its parameters have unless they are given. Laws may use them too."""
+        return {}
+
+    def takes(self, name: str) -> bool:
+        """Whether it has this parameter. One that it lacks may still be a law's."""
+        return True
+
     def bind(self, s: int, params: Table, names: Names) -> Function: ...
 
     def margins(self, function: Function) -> Function | None:
@@ -57,13 +66,15 @@ class SourceModel(Model):
     source: Source
     s: int
     names: Names
+    of_laws: frozenset[str] = frozenset()  # parameters that the measure uses
 
     @property
     def takes_empty_batches(self) -> bool:
         return isinstance(self.source, ExpressionSource)
 
     def at(self, params: Params) -> Function:
-        return self.source.bind(self.s, dict(params), self.names)
+        own = {k: x for k, x in params.items() if k not in self.of_laws or self.source.takes(k)}
+        return self.source.bind(self.s, own, Names(self.names.inputs))
 
     def margins(self, function: Function) -> Function | None:
         return self.source.margins(function)
@@ -86,6 +97,12 @@ class CallableSource(Source):
 
     def defaults(self) -> Table:
         return default_settings(self._namespace)
+
+    def default_params(self) -> Table:
+        return self.signature.default_values
+
+    def takes(self, name: str) -> bool:
+        return self.signature.takes(name)
 
     def dimension(self, params: Collection[str]) -> int | None:
         """The s that its arguments imply, once these parameters are taken from them."""
@@ -172,6 +189,9 @@ class ExpressionSource(Source):
             "layout": "rows",
             "thread_safe": True,
         }
+
+    def takes(self, name: str) -> bool:
+        return unicodedata.normalize("NFKC", name) in self._formulas.words
 
     def bind(self, s: int, params: Table, names: Names) -> Function:
         from ..formulas.expression import Expression

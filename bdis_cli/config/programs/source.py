@@ -41,6 +41,9 @@ class CommandSource(Source):
         # Threads only wait for the programs.
         return {"s": s, "layout": "point", "thread_safe": True, "executor": "threads"}
 
+    def takes(self, name: str) -> bool:
+        return any(name == used for used, _ in placeholders(self._words))
+
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
         token = _supervisor.set(supervisor := Supervisor())

@@ -17,8 +17,7 @@ from .sources import CallableSource, Source
 
 _MOST_COORDINATES = 1024  # chosen, unless s is given: later draws gain little, and slow the pilot
 _NUMBERS_IN_A_BATCH = 2**20  # chosen
-# Strategies that pseudo-random numbers mislead: even a few; and those in most outcomes.
-_ALONG_LINES, _BY_BISECTION = ("lines", "kinks"), ("jumps",)
+_ALONG_LINES = ("lines", "kinks", "jumps")  # strategies that pseudo-random numbers mislead
 
 
 @dataclass(eq=False)
@@ -119,8 +118,8 @@ def _traced(source: CallableSource, settings: Settings, params: Table) -> Traced
     if wiring.axes and settings.batch is None:  # no clock may choose it: the stream depends on it
         settled["batch"] = power_of_two_below(_NUMBERS_IN_A_BATCH / tracer.numbers)
     noise = [Notice("pseudo_random", note) for note in _pseudo_random(tracer, wiring, s)]
-    if misled := _ALONG_LINES * (wiring.is_ragged or bool(noise)) + _BY_BISECTION * bool(noise):
-        settled["without"] = (*(settings.without or ()), *misled)
+    if wiring.is_ragged or noise:
+        settled["without"] = (*(settings.without or ()), *_ALONG_LINES)
     notices = [*(Notice("layout", note) for note in notes), *noise]
     wired = SimulationSource(source.label, source, count, wiring, tracer.meter.evaluations)
     return Traced(wired, replace(settings, **settled), s, tuple(notices))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Mask
 from ...errors import IntegrandError
 from ...limits import MAX_DIMENSION
 from ..failures import MAY_CONDITION, describe_exception
@@ -25,6 +25,8 @@ _RUNAWAY, _LEAST_RUNAWAY = 20, 1000  # times the calls of a usual run; and calls
 _COUNTS = (37, 67)  # of outcomes: primes, which no other axis is likely to follow
 _TRACED_COUNTS = (*_COUNTS, _COUNTS[-1])  # the last run is a wide one
 _ALIKE_RUNS, _ALIKE_COUNT = 24, 3
+_TESTED_WIDTHS = (1.0, 2.0, 3.0, 4.0, 4.0)  # of the normals, until the outcomes are seen to vary
+_CHANGES_FOR_PROOF = 12  # a wrong guess has about an even chance with each
 _ROUNDING = 1e-5  # relative; wide enough for single precision
 
 _DEPENDENT = (
@@ -165,7 +167,7 @@ class Tracer:
             values = self._values(run, n)
             if not seed:
                 again = self._values(_Recorded(seed, 1.0, math.inf, None), n)
-                self.is_repeatable &= again.shape == values.shape and _agree(values, again)
+                self.is_repeatable &= again.shape == values.shape and bool(_agrees(values, again).all())
         except ShapeError as error:
             if self._may_fail and error.is_void:
                 return run, None
@@ -194,49 +196,79 @@ class Tracer:
         return []
 
     def _wirings(self, runs: Sequence[_Recorded], sites: dict[Site, "_Seen"]) -> Iterator[Wiring]:
-        """Guesses, from the boldest. In nested loops, or in one over the survivors, only a site's
-        first call is sure to be the same step for an outcome whatever the others do."""
+        """The second has only each site's first call. In nested loops, no other is sure to be the
+        same step for an outcome whatever the rest do. Nor is it in a loop over the survivors."""
         by_run = [_sizes(run, n) for run, n in zip(runs, _TRACED_COUNTS, strict=False)]
         calls = dict.fromkeys(call for sizes in by_run for call in sizes)
         is_ragged = any(sizes != by_run[0] for sizes in by_run) or bool(self.uncovered)
-        firsts = {site: axes for site, seen in sites.items() if (axes := seen.first.axes)}
-        steady = {site for site, seen in sites.items() if seen.axes == firsts.get(site)}
-        sure = {site: own[0] for site, own in firsts.items() if own[0] >= 0 and len(own) == 1}
-        bold = [{site: own[k] for site, own in firsts.items()} for k in (0, -1)]
-        for axes, repeated in ((bold[0], steady), (bold[1], steady), (sure, steady), (sure, ())):
+
+        def wiring(axes: dict[Site, int], is_repeated: bool) -> Wiring:
             lanes: dict[Hashable, Any] = {}
-            start = 0
+            start, repeated = 0, [s for s in axes if is_repeated and axes[s] in sites[s].axes]
             for site, turn in calls:
-                if site in axes and (not turn or site in repeated):
+                if site in repeated or (site in axes and not turn):
                     length = max(sizes.get((site, turn), 0) for sizes in by_run)
                     lanes[site, turn] = np.arange(start, start := start + length)
-            if lanes:
-                yield Wiring(lanes, is_ragged or len(lanes) < len(calls), axes)
+            return Wiring(lanes, is_ragged or len(lanes) < len(calls), axes)
+
+        offered = {site: own for site, seen in sites.items() if (own := seen.first.axes)}
+        axes = {site: own[0] for site, own in offered.items() if own[0] >= 0 and len(own) == 1}
+        for site in [site for site in offered if site not in axes]:
+            for axis in offered[site]:
+                if self._serves_its_owners(wiring(axes | {site: axis}, True), site):
+                    axes[site] = axis
+                    break
+        if axes:
+            yield from (wiring(axes, is_repeated) for is_repeated in (True, False))
+
+    def _serves_its_owners(self, wiring: Wiring, site: Site) -> bool:
+        """For a guess at who gets a site's numbers. Changing some points' must change their
+        outcomes and no others. A wrong guess would bias a weighted mean, so silence is no proof."""
+        lanes: Any = wiring.lanes
+        rows = np.concatenate([lane for call, lane in lanes.items() if call[0] == site])
+        rng, n, changes = np.random.default_rng(0), _COUNTS[0], 0
+        for width in _TESTED_WIDTHS:
+            first = width * rng.standard_normal((wiring.dimension + 1, n))
+            second, is_changed = first.copy(), rng.random(n) < 1 / 2
+            second[np.ix_(rows, is_changed)] *= -1
+            if pair := self._at_both(wiring, first, second):
+                if (differs := ~_agrees(*pair))[~is_changed].any():
+                    return False
+                if (changes := changes + differs.sum()) >= _CHANGES_FOR_PROOF:
+                    return True
+        return False
 
     def _keeps_outcomes_apart(self, wiring: Wiring) -> bool:
         """Whether an outcome stays the same when its point moves among other points."""
-        rng, n = np.random.default_rng(0), _COUNTS[0]
-        first, second = _WIDTH**0.5 * rng.standard_normal((2, wiring.dimension + 1, n))
-        kept = rng.permutation(n)[: n // 2]
-        # What NumPy's own methods give depends on the place.
-        moved = kept if self.uncovered else rng.permutation(n)[: n // 2]
-        numbers: dict[Hashable, float] = {}
-        for scale in (1.0, 1 / _WIDTH):  # the second, if it fails at the first
+        rng, n, has_run = np.random.default_rng(0), _COUNTS[0], False
+        for width in _TESTED_WIDTHS:
+            first, second = width * rng.standard_normal((2, wiring.dimension + 1, n))
+            kept, moved = (rng.permutation(n)[: n // 2] for _ in range(2))
+            moved = kept if self.uncovered else moved  # NumPy's own methods go by the place
             second[:, moved] = first[:, kept]
-            with _forgiving():
-                before, after = (
-                    self._values(_Apart(scale * x, wiring, numbers, self._limit), n)
-                    for x in (first, second)
-                )
-                return _agree(before[:, kept], after[:, moved])
-        return False
+            if pair := self._at_both(wiring, first, second):
+                if not _agrees(before := pair[0][:, kept], pair[1][:, moved]).all():
+                    return False
+                if (before != before[:, :1]).any(axis=1).all():  # else wider points may show more
+                    return True
+                has_run = True
+        return has_run
+
+    def _at_both(self, wiring: Wiring, first: Floats, second: Floats) -> tuple[Values, ...]:
+        """Nothing, if it fails at these points."""
+        numbers: dict[Hashable, float] = {}
+        with _forgiving():
+            draws = (_Apart(x, wiring, numbers, self._limit) for x in (first, second))
+            return tuple([self._values(one, first.shape[1]) for one in draws])
+        return ()
 
     def _outcomes_are_alike(self) -> bool:
         """Whether the same draws make every outcome of a call what a call for one gives."""
         for seed in range(0 if self.uncovered else _ALIKE_RUNS):
             with _forgiving():
                 alone = self._values(first := _Alike(seed, self._limit), None)
-                if not _agree(self._values(_Alike(seed, self._limit, first), _ALIKE_COUNT), alone):
+                together = self._values(_Alike(seed, self._limit, first), _ALIKE_COUNT)
+                if not _agrees(together, alone).all():
                     return False
         return True
 
@@ -285,9 +317,10 @@ def _forgiving() -> contextlib.suppress:
     return contextlib.suppress(Exception, SystemExit, _RunawayError)
 
 
-def _agree(a: Values, b: Values) -> bool:
+def _agrees(a: Values, b: Values) -> Mask:
+    """By outcome."""
     typical = np.median(np.abs(np.nan_to_num(a, posinf=0, neginf=0)), axis=1, keepdims=True)
-    return bool(np.isclose(a, b, _ROUNDING, _ROUNDING * typical / 10, equal_nan=True).all())
+    return np.asarray(np.isclose(a, b, _ROUNDING, _ROUNDING * typical, equal_nan=True).all(axis=0))
 
 
 def _sizes(run: _Recorded, n: int) -> dict[tuple[Site, int], int]:

@@ -108,7 +108,7 @@ def test_each_outcome_gets_its_own_point_even_under_importance_sampling(draw):
 
 def test_a_guess_at_the_owners_needs_outcomes_that_show_it():
     def f(rng, n):
-        return rng.normal(size=2 * n).reshape(2, n)[0] + rng.normal(size=n) / 10 > 20
+        return rng.normal(size=2 * n).reshape(2, n)[0] + rng.random(n) > 20
 
     result = bdis_cli.integrate(f, option=5, m=4, seed=1)
     assert result.s == 2 and "pseudo_random" in codes(result)

@@ -60,3 +60,20 @@ def test_a_version_3_checkpoint_extends_its_sketches_and_its_polynomial():
     flags = ["--m", 15, "--checkpoint", "run.json"]
     resumed = bdis_json("integrate", SAMPLES / "v3" / "stats.toml", *flags)
     assert column(resumed, "estimate") == pytest.approx(stored("v3/at_m_15.json"), rel=1e-8)
+
+
+@pytest.mark.parametrize("name", ["posteriors", "groups"])
+def test_a_version_5_checkpoint_extends_to_its_stored_results(name):
+    shutil.copy(SAMPLES / "v5" / f"{name}.checkpoint", "run.json")
+    flags = ["--m", 11, "--checkpoint", "run.json"]
+    resumed = bdis_json("integrate", SAMPLES / "v5" / f"{name}.toml", *flags)
+    assert column(resumed, "estimate") == pytest.approx(stored("v5/at_m_11.json")[name], rel=1e-8)
+
+
+def test_stored_draws_are_plotted_and_damaged_ones_are_refused():
+    bdis("plot", SAMPLES / "v5" / "draws.json", "corner.svg")
+    assert "credible interval" in Path("corner.svg").read_text()
+    damaged = stored("v5/draws.json")
+    damaged["draws"][0]["columns"]["x2"].pop()
+    Path("damaged.json").write_text(json.dumps(damaged))
+    assert "not laid out" in bdis("plot", "damaged.json", "corner.svg", status=2).stderr

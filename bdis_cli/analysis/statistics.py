@@ -82,7 +82,7 @@ class Statistics:
         sketches = [net.sketch for net in self.nets if net.sketch]
         by_output = zip(*(sketch.clusters(m) for sketch in sketches), strict=True)
         log_mass = sketches[0].focus.log_mass
-        kept = np.flatnonzero(~self.reading.estimand.is_log(len(self.outputs))).tolist()
+        kept = np.flatnonzero(self.reading.estimand.has_law(len(self.outputs))).tolist()
         outputs, anchors = [self.outputs[k] for k in kept], [self.anchors[k] for k in kept]
         return {
             output: PooledSample(parts, self.nets, m, log_mass, anchor, self.reading, self.remedy)

@@ -36,7 +36,7 @@ def as_record(tuned: Tuned, problem: Problem) -> dict[str, Any]:
 def choice_of(record: dict[str, Any], problem: Problem, option: Option) -> Choice:
     return Choice(
         problem.label,
-        problem.s,
+        problem.shown_s,
         option.label,
         record["summary"],
         record["evaluations"],
@@ -64,13 +64,14 @@ def _summary(method: Method, problem: Problem) -> str:
 
 def _place(part: Bijection, problem: Problem) -> str:
     """The first inputs' medians, each with half the width of its middle 68%."""
+    count = min(problem.shown_s, _MOST_PLACED)
     y = np.random.default_rng(0).standard_normal((problem.s, 4 * _DRAWS))
     with np.errstate(all="ignore"):
-        x = problem.measure.from_normal(part.carry(np.hstack([y, -y]))[0]).x[:_MOST_PLACED]
+        x = problem.measure.from_normal(part.carry(np.hstack([y, -y]))[0]).x[:count]
         low, middle, high = np.quantile(x, [0.16, 0.5, 0.84], axis=1, method="nearest")
     shown = map(_rounded, middle.tolist(), ((high - low) / 2).tolist())
     pairs = [f"{name} = {text}" for name, text in zip(problem.input_names, shown, strict=False)]
-    return "(" + ", ".join(pairs + ["..."] * (problem.s > len(pairs))) + ")"
+    return "(" + ", ".join(pairs + ["..."] * (problem.shown_s > count)) + ")"
 
 
 def _rounded(value: float, spread: float) -> str:

@@ -94,7 +94,7 @@ def _most_points(problem: Problem) -> int:
 def _named(problem: Problem, found: Resampled, job: Job) -> Draws:
     """A quantity with an input's name is left out if it is that input, or an event of it."""
     found.table.flags.writeable = False
-    columns = dict(zip(problem.input_names, found.table, strict=False))
+    columns = dict(zip(problem.input_names[: problem.shown_s], found.table, strict=False))
     are_events = job.settings.below or job.settings.above
     for name, row in zip(problem.outputs[1:], found.table[problem.s :], strict=True):
         if name not in columns:

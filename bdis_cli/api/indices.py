@@ -26,7 +26,7 @@ from ..engine.surrogate import Surrogate, basis_of
 from ..engine.tally import Tally
 from ..errors import Notice
 from ..problem.estimands.indices import SobolIndices
-from ..problem.factors import Factors, in_input_order
+from ..problem.factors import Factors, separated
 from ..results.reports import Choice
 from ..tuning.budget import Budget
 from ..tuning.for_indices import fit_surrogate, rule_of_pairs
@@ -56,8 +56,9 @@ class WithIndices:
     def __init__(self, job: Job) -> None:
         [problem], statistics, factors = job.problems, job.statistics, job.factors
         assert factors
-        self._factors = factors
-        measure, self._is_dependent = in_input_order(problem.measure, problem.input_names, factors)
+        measure, self._factors, self._is_dependent = separated(
+            problem.measure, problem.input_names, factors
+        )
         self._job = replace(
             job, problems=(replace(problem, inputs=problem.inputs._replace(measure=measure)),)
         )
@@ -147,7 +148,7 @@ class _Pairs(Track):
         self.cost, self._allowance = factors.cost, allowance
         self._factors, self._is_dependent = factors, is_dependent
         labels = work.job.labels(problem, ["sd", *factors.suffixes])
-        self.heading = Heading(labels, problem.s, self.option.label)
+        self.heading = Heading(labels, problem.shown_s, self.option.label)
         self.option = replace(self.option, kind="auto")  # pairs follow no transport
 
     def tune(self, budget: Budget, size: Size, *_: Any) -> None:
@@ -168,7 +169,9 @@ class _Pairs(Track):
         known = surrogate.known, surrogate.doubts[:, None], surrogate.exponents
         self._estimand = SobolIndices(*known, mass_of(measure.log_mass))
         self.pilots = record["evaluations"]
-        self._choice = Choice(problem.label, problem.s, "auto", record["summary"], self.pilots, {})
+        self._choice = Choice(
+            problem.label, problem.shown_s, "auto", record["summary"], self.pilots, {}
+        )
 
     def _seen_through(self, pool: Dispatcher) -> Dispatcher:
         return DerivedPool(pool, self._pick_freeze)

@@ -130,7 +130,8 @@ def check_statistics(job: Job) -> None:
     if problem.measure.is_flat and not job.settings.ratio:
         raise UsageError(
             "stats describes the law of f(X), and in a plain integral over an infinite range X has "
-            "no law. Give --distribution, or finite --lower and --upper."
+            "no law, nor has it between limits that vary. Give --distribution, or finite --lower "
+            "and --upper."
         )
     suffixes = _suffixes(job)
     if (count := len(problem.outputs) * (1 + len(suffixes))) > MAX_OUTPUTS:
@@ -163,9 +164,10 @@ def _sketched(job: Job, replicates: int) -> Job:
     from ..problem.estimands.statistics.clusters import Focus  # most runs never need it
 
     [problem], [option] = job.problems, job.options
-    focus = Focus.on(job.statistics, problem.measure.log_mass)
+    is_normalised = problem.probed.integrand.estimand.is_self_normalised
+    focus = Focus.on(job.statistics, None if is_normalised else problem.measure.log_mass)
     if job.settings.ratio:
-        focus = focus._replace(log_mass=None, posteriors=len(problem.members) or 1)
+        focus = focus._replace(posteriors=len(problem.members) or 1)
     outputs, levels = len(problem.labels), len(focus.tails)
     if outputs * (levels + 1) * replicates > MAX_SKETCHES:
         raise UsageError(

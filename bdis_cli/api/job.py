@@ -22,6 +22,7 @@ from ..config.statistics import read_statistics
 from ..engine.executors.blas import one_blas_thread
 from ..errors import Notice, UsageError, suggest
 from ..limits import MAX_ESTIMATES, MAX_M
+from ..names import Names
 from ..problem.estimands.statistics.base import Statistic
 from ..problem.factors import Factors
 from ..problem.probe import time_per_point
@@ -116,29 +117,26 @@ class Job:
     def naming(self) -> Naming:
         """Vector inputs are listed too, since they may be a posterior's outputs or its draws."""
         first = self.problems[0]
-        vectors = [one for one in first.inputs.names.inputs if one.length is not None]
-        arrays: dict[str, list[Any]] = {one.name: one.labels for one in vectors}
+        arrays: dict[str, list[Any]] = {
+            one.name: [part.labels for part in one.parts] or one.labels
+            for one in first.inputs.names.inputs
+            if one.length is not None
+        }
         for key, (shape, outputs) in first.fields.items():
             arrays[key] = np.reshape(outputs, shape).tolist()
         return Naming(arrays, first.former_names)
 
     def labels(self, problem: Problem, statistics: Sequence[str]) -> list[Label]:
-        exact = self.exact_statistics
-        own, is_posterior = problem.labels, bool(self.settings.ratio)
-        width = len(own) // (len(problem.members) or 1)
-        members = (own[start : start + width] for start in range(0, len(own), width))
-        return [
-            label
-            for labels in members
-            for label in with_statistics(labels, statistics, is_posterior, exact)
-        ]
+        has_law = problem.probed.integrand.estimand.has_law(len(problem.labels))
+        return with_statistics(problem.labels, statistics, has_law, self.exact_statistics)
 
     @property
     def factors(self) -> Factors | None:
         """Of the Sobol' indices, if any are wanted."""
         problem, order = self.problems[0], read_statistics(self.settings).indices
         groups = self.settings.groups or {}
-        return read_factors(groups, problem.inputs.names, problem.s, order) if order else None
+        names = Names(problem.inputs.names.inputs)
+        return read_factors(groups, names, problem.shown_s, order) if order else None
 
     def start(self, problem: Problem) -> Floats | None:
         """As the normals of the problem's measure."""
@@ -157,7 +155,7 @@ class Job:
 
     def shown_settings(self) -> dict[str, Any]:
         given = {k: plain(v, infinity=str) for k, v in self.request.layer.items() if k != "n"}
-        dimensions = list(dict.fromkeys(problem.s for problem in self.problems))
+        dimensions = list(dict.fromkeys(problem.shown_s for problem in self.problems))
         return {
             key: value for key, value in given.items() if len(str(value)) < _LONGEST_SETTING
         } | {

@@ -135,7 +135,7 @@ class _Evaluated:
         file, given = Path(self._sheet.name).name, self._settings.exact
         labels = [Label(name, file, name) for name in self._outputs]
         statistics = [item.name for item in self._statistics]
-        labels = with_statistics(labels, statistics, self.estimand.takes_logs, {})
+        labels = with_statistics(labels, statistics, self.estimand.has_law(len(labels)), {})
         named = tuple(label.name for label in labels) if isinstance(given, dict) else self._outputs
         known = dict(zip(named, exact_by_output(given, named, False), strict=True))
         return [label._replace(exact=known.get(label.name)) for label in labels]

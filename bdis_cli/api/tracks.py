@@ -62,7 +62,7 @@ class Track(loop.Growing):
         self.work, self.option, self._smallest_m = work, option, smallest_m
         self._problem, self._state = work.problem, work.journal.state
         labels = work.job.labels(work.problem, [item.name for item in work.job.statistics])
-        self.heading = Heading(labels, work.problem.s, option.label)
+        self.heading = Heading(labels, work.problem.shown_s, option.label)
         self.pool: Dispatcher = work.pool
         self.pilots = self.checks = 0  # evaluations
         self._spare = 0.0  # points that the budget has left for checks

@@ -47,7 +47,8 @@ def read_factors(groups: Mapping[str, Any], names: Names, s: int, order: int) ->
 
 def _members(group: str, given: Any, names: Names, labels: list[str]) -> Mask:
     """The name of a vector stands for all of it."""
-    known = {label: [label] for label in labels} | {one.name: one.labels for one in names.inputs}
+    known = {label: [label] for label in labels}
+    known |= {one.name: one.labels for item in names.inputs for one in (item, *item.parts)}
     if not (words := [str(word).strip() for word in values.items(given)]):
         raise UsageError(f"the group {group} is empty. List its inputs, or remove it.")
     if unknown := [word for word in words if word not in known]:

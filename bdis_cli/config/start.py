@@ -19,7 +19,7 @@ _GRID, _REFINEMENTS = np.linspace(0, 1, 65), 10  # together they resolve a doubl
 
 def read_start(given: Any, names: Names, s: int, measure: Measure) -> Floats:
     """(s,) normals. An input that is not given stays at its median."""
-    labels = names.labels(s)
+    labels = names.shown(names.labels(s))
     try:
         x = _inputs(given, names, labels)
     except ValueError as error:
@@ -27,7 +27,7 @@ def read_start(given: Any, names: Names, s: int, measure: Measure) -> Floats:
             f"start {str(error).rstrip('.')}" + "." * ("?" not in str(error))
         ) from None
     with np.errstate(all="ignore"):
-        z, misses = _normals(measure, x)
+        z, misses = _normals(measure, np.append(x, [np.nan] * len(names.hidden)))
     if misses.max() > _NEAR:
         worst = int(misses.argmax())
         raise UsageError(
@@ -49,7 +49,8 @@ def _inputs(given: Any, names: Names, labels: list[str]) -> Floats:
             )
         return np.array(numbers)
     places = {label: [j] for j, label in enumerate(labels)}
-    places |= {one.name: np.arange(len(labels))[one.rows].ravel().tolist() for one in names.inputs}
+    for one in (part for item in names.inputs for part in (item, *item.parts)):
+        places[one.name] = [*range(one.start, one.start + (one.length or 1))]
     x = np.full(len(labels), np.nan)
     for name, value in given.items():
         if name not in places:

@@ -76,7 +76,7 @@ def tallies_of(
             # A posterior's likelihood goes into the weights, and has no law of its own.
             is_log = of.estimand.is_log(len(terms.values))
             logs = terms.log_sizes[np.flatnonzero(is_log) if is_log.any() else [0], own]
-            points = np.vstack([terms.values[~is_log, own], logs])
+            points = np.vstack([of.estimand.observed(terms.values[:, own]), logs])
             tallies[k] = replace(tallies[k], sketch=Sketch.of(points, of.focus, start == 0))
         if start < head:
             first = slice(-1), slice(own.start, min(own.stop, own.start + head - start))

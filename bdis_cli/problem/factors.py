@@ -32,19 +32,26 @@ class Factors(NamedTuple):
         return own + [f"second.{self.names[j]}.{self.names[k]}" for j, k in self.pairs.T]
 
 
-def in_input_order(
-    measure: Measure, labels: Sequence[str], factors: Factors
-) -> tuple[Measure, Mask]:
-    """So that each factor follows the normals in its own places; and which inputs are dependent.
+class Separated(NamedTuple):
+    measure: Measure  # in which each factor follows the normals in its own places
+    factors: Factors  # with the measure's hidden coordinates
+    is_dependent: Mask  # (s,)
 
-    Inputs may depend on each other only if every factor has all of them or none.
-    """
-    follows = _follows(measure, s := len(labels))
+
+def separated(measure: Measure, labels: Sequence[str], factors: Factors) -> Separated:
+    """Inputs may depend on each other only if every factor has all of them or none."""
+    follows, ties = _follows(measure, s := len(labels)), np.zeros((s, s), bool)
+    for i, j in measure.ties():  # moving a normal need not move a discrete input that follows it
+        ties[i, j] = ties[j, i] = True
+    shown = factors.members.shape[1]
+    hosts = np.append(np.arange(shown), (follows | ties)[:shown, shown:].argmax(axis=0))
+    factors = factors._replace(members=factors.members[:, hosts])
     kinds = np.unique(factors.members, axis=1, return_inverse=True)[1].ravel()
     leaders = follows.argmax(axis=0)
     is_alike = kinds[:, None] == kinds[leaders]
-    if (strays := np.argwhere((follows & ~is_alike).T)).size:
-        one, other = labels[leaders[strays[0, 0]]], labels[strays[0, 1]]
+    strays = [(leaders[k], j) for k, j in np.argwhere((follows & ~is_alike).T)]
+    if strays := strays + np.argwhere(ties & (kinds[:, None] != kinds)).tolist():
+        one, other = (labels[hosts[j]] for j in strays[0])
         raise UsageError(
             f"Sobol' indices need independent inputs, and {one} and {other} are dependent: the "
             "variance then has no unique split among them. Put dependent inputs in one group, as "
@@ -52,13 +59,14 @@ def in_input_order(
             "as a path's increments."
         )
     is_dependent = (follows & (follows.sum(axis=0) > 1)).any(axis=1) | (follows.sum(axis=1) > 1)
+    is_dependent |= ties.any(axis=0)
     if not measure.mixes_coordinates and (is_alike.diagonal() | ~follows.any(axis=0)).all():
-        return measure, is_dependent
+        return Separated(measure, factors, is_dependent)
     from scipy.optimize import linear_sum_assignment  # slow to import
 
     # A normal that no input follows takes any place that is left.
     costs = np.where(follows, 0, np.where(is_alike | ~follows.any(axis=0), 1, 2 * s))
-    return _Reordered(measure, linear_sum_assignment(costs.T)[1]), is_dependent
+    return Separated(_Reordered(measure, linear_sum_assignment(costs.T)[1]), factors, is_dependent)
 
 
 def _follows(measure: Measure, s: int) -> Mask:

@@ -133,15 +133,19 @@ class PointsData:
     given: Mapping[str, Any]
 
     @property
+    def inputs(self) -> list[str]:
+        return list(self.names.shown(self.names.labels(self.sampler.s)))
+
+    @property
     def settings(self) -> dict[str, Any]:
         sampler = self.sampler
         method = {"options": [self.option], "points": sampler.method.points}
-        return {"s": sampler.s, **method, **self.size._asdict(), "seed": sampler.seed}
+        return {"s": len(self.inputs), **method, **self.size._asdict(), "seed": sampler.seed}
 
     @property
     def columns(self) -> list[str]:
         units = (f"u{j + 1}" for j in range(self.sampler.coordinates if self.unit else 0))
-        return [*OWN_COLUMNS, *self.names.labels(self.sampler.s), *units]
+        return [*OWN_COLUMNS, *self.inputs, *units]
 
     @property
     def replicate(self) -> Indices:
@@ -156,7 +160,7 @@ class PointsData:
     @property
     def x(self) -> Floats:
         """(rows, s)"""
-        return self.numbers[:, 1 : self.sampler.s + 1]
+        return self.numbers[:, 1 : len(self.inputs) + 1]
 
     @functools.cached_property
     def numbers(self) -> Floats:
@@ -174,7 +178,7 @@ class PointsData:
             for start in range(0, 1 << self.size.m, count):
                 batch = self.sampler.draw(replicate, start, count)
                 with np.errstate(over="ignore"):
-                    parts = [np.exp(batch.log_weight), batch.x]
+                    parts = [np.exp(batch.log_weight), self.names.shown(batch.x)]
                 if self.unit:
                     parts.append(self.sampler.unit_points(replicate, start, count))
                 yield replicate, np.vstack(parts).T

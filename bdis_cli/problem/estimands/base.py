@@ -24,6 +24,7 @@ class Estimand(Protocol):
     # True if the result is E[f] itself. Only then may a part of f be integrated separately, as a
     # baseline, a control variate, pre-integration and line sampling do.
     is_linear: bool = False
+    is_self_normalised: bool = False  # the weights of the points that count have no known sum
 
     def split(self, values: Floats) -> tuple[Floats | float, Floats | float]:
         """Write what is summed for each output as exp(log size) * factor."""
@@ -35,6 +36,14 @@ class Estimand(Protocol):
     def is_log(self, outputs: int) -> Mask:
         """Which results are reported as logarithms."""
         return np.zeros(outputs, bool)
+
+    def has_law(self, outputs: int) -> Mask:
+        """Which outputs have statistics."""
+        return ~self.is_log(outputs)
+
+    def observed(self, values: Floats) -> Floats:
+        """The rows of those outputs, NaN at the points that do not count."""
+        return values[self.has_law(len(values))]
 
     def check(self, outputs: int, is_complex: bool) -> None:
         """Raise UsageError if such a function does not suit it."""

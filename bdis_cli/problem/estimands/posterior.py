@@ -11,6 +11,7 @@ class Posterior(LogMean):
     """f returns a log-likelihood, then quantities to average."""
 
     name = "ratio"
+    is_self_normalised = True
 
     def split(self, values: Floats) -> tuple[Floats | float, Floats | float]:
         factors = np.where(values[0] == -np.inf, 0.0, values)

@@ -7,6 +7,7 @@ import numpy as np
 from ...arrays import Floats, power_of_two_below
 from ...errors import UsageError
 from ...limits import MOST_VALUES_IN_A_BATCH
+from ...names import Names
 from ..integrand import Integrand, Params
 from ..layouts import LAYOUTS, Function, Values
 from ..probe import Probed
@@ -61,7 +62,7 @@ def with_quantities(probed: Probed, s: int, threshold: Threshold | None) -> Prob
     own = {item.name: getattr(probed, item.name) for item in fields(Probed)}
     own["integrand"] = integrand
     if is_lone:
-        own |= {"keys": (LOG_LIKELIHOOD, *integrand.names.labels(s)), "shapes": ()}
+        own |= {"keys": (LOG_LIKELIHOOD, *Names(integrand.names.inputs).labels(s)), "shapes": ()}
     return _WithQuantities(**own, plain=probed, quantities=quantities)
 
 

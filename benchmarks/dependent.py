@@ -19,7 +19,7 @@ from bdis_cli.arrays import Floats
 
 from .distributions import quantile
 
-BUDGET, SEEDS = 2**15, range(1, 7)
+BUDGET, SEEDS = 2**15, range(1, 13)
 ROUNDING = 1e-13  # relative; errors below it count as equal
 # The eight schools: effects and their standard errors.
 EFFECTS = np.array([28.0, 8, -3, 7, -1, 1, 18, 12])
@@ -186,6 +186,12 @@ CASES = {
         lambda z: (np.exp(0.5 * z @ np.linalg.cholesky(np.where(np.eye(4), 1, NATAF)).T), 0.0),
     ),
     "ball-3": Case(smooth, {"distribution": "ball", "s": 3}, 3, polar),
+    "sphere-3": Case(
+        smooth,
+        {"distribution": "sphere", "s": 3},
+        2,
+        lambda z: polar(np.column_stack([z, np.full(len(z), np.inf)])),
+    ),
     "ball-8": Case(
         smooth,
         {"distribution": "ball", "s": 8},

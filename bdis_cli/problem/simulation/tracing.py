@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Mask
 from ...errors import IntegrandError
 from ...limits import MAX_DIMENSION
 from ..failures import MAY_CONDITION, describe_exception
 from ..layouts import Meter, Shape, ShapeError, Values
 from .adapters import Simulation, Wiring
-from .draws import Draws, OfManyOutcomes, Site, site_of
+from .draws import BY_COUNTS, Draws, OfManyOutcomes, Site, site_of
 
 # All chosen.
 _FIRST_RUNS, _MOST_RUNS = 8, 32  # of one outcome, at each width; the second if their draws differ
@@ -25,6 +25,8 @@ _RUNAWAY, _LEAST_RUNAWAY = 20, 1000  # times the calls of a usual run; and calls
 _COUNTS = (37, 67)  # of outcomes: primes, which no other axis is likely to follow
 _TRACED_COUNTS = (*_COUNTS, _COUNTS[-1])  # the last run is a wide one
 _ALIKE_RUNS, _ALIKE_COUNT = 24, 3
+_TESTED_WIDTHS = (1.0, 2.0, 3.0, 4.0, 4.0)  # of the normals, until the outcomes are seen to vary
+_CHANGES_FOR_PROOF = 12  # a wrong guess has about an even chance with each
 _ROUNDING = 1e-5  # relative; wide enough for single precision
 
 _DEPENDENT = (
@@ -47,11 +49,12 @@ class _Call(NamedTuple):
     site: Site
     shape: Shape
     is_array: bool
+    longest: int | None  # of the outcomes' runs of numbers, if counts that were drawn set its size
 
 
 class _Recorded(Draws):
-    def __init__(self, seed: int, width: float, limit: float, by_site: bool) -> None:
-        self.key, self._width, self._limit, self._by_site = np.array([seed]), width, limit, by_site
+    def __init__(self, seed: int, width: float, limit: float, n: int | None) -> None:
+        self.key, self._width, self._limit, self._n = np.array([seed]), width, limit, n
         self.calls: list[_Call] = []
         self.uncovered: set[str] = set()
 
@@ -64,7 +67,9 @@ class _Recorded(Draws):
         return number
 
     def normals(self, method: str, shape: Shape) -> Floats:
-        self.calls.append(_Call(site_of(method) if self._by_site else (method,), shape, True))
+        counts = self.counts_by_outcome(self._n, shape) if self._n else None
+        longest = None if counts is None else int(counts.max())
+        self.calls.append(_Call(site_of(method) if self._n else (method,), shape, True, longest))
         if len(self.calls) > self._limit:
             raise _RunawayError
         return np.asarray(self._width * self.stream.standard_normal(shape))
@@ -78,7 +83,7 @@ class _Alike(_Recorded):
     """The draws of a call for one outcome, over and over. An array has one number throughout."""
 
     def __init__(self, seed: int, limit: float, earlier: "_Alike | None" = None) -> None:
-        super().__init__(seed, _WIDTH, limit, by_site=True)
+        super().__init__(seed, _WIDTH, limit, n=1)
         self.given: dict[Site, list[Floats]] = defaultdict(list)
         self._earlier = {} if earlier is None else earlier.given
 
@@ -145,8 +150,7 @@ class Tracer:
             if is_on_trust or (not guesses and self._outcomes_are_alike()):
                 return None
             raise IntegrandError(_DEPENDENT.format(self._simulation.count))
-        self.has_ownerless_draws = not all(seen.axes for seen in sites.values())
-        self.has_ownerless_draws |= len(wiring.axes) < len(sites)
+        self.has_ownerless_draws = any(call not in wiring.lanes for call in _sizes(runs[1], 1))
         # A batch that raises is tried again in parts, which would draw its stream anew.
         return None if self._may_fail and wiring.is_ragged else wiring
 
@@ -158,12 +162,12 @@ class Tracer:
         )
 
     def _usual_run(self, seed: int, n: int | None) -> tuple[_Recorded, Values | None]:
-        run, values = _Recorded(seed, 1.0, math.inf, n is not None), None
+        run, values = _Recorded(seed, 1.0, math.inf, n), None
         try:
             values = self._values(run, n)
             if not seed:
-                again = self._values(_Recorded(seed, 1.0, math.inf, False), n)
-                self.is_repeatable &= again.shape == values.shape and _agree(values, again)
+                again = self._values(_Recorded(seed, 1.0, math.inf, None), n)
+                self.is_repeatable &= again.shape == values.shape and bool(_agrees(values, again).all())
         except ShapeError as error:
             if self._may_fail and error.is_void:
                 return run, None
@@ -184,7 +188,7 @@ class Tracer:
 
     def _wide_run(self, seed: int, n: int | None) -> list[_Recorded]:
         """None if it fails, as it may with such numbers."""
-        run = _Recorded(seed, _WIDTH, self._limit, n is not None)
+        run = _Recorded(seed, _WIDTH, self._limit, n)
         with _forgiving():
             self._values(run, n)
             self.uncovered |= run.uncovered
@@ -192,89 +196,120 @@ class Tracer:
         return []
 
     def _wirings(self, runs: Sequence[_Recorded], sites: dict[Site, "_Seen"]) -> Iterator[Wiring]:
-        """Guesses, from the boldest. In nested loops, or in one over the survivors, only a site's
-        first call is sure to be the same step for an outcome whatever the others do."""
+        """The second has only each site's first call. In nested loops, no other is sure to be the
+        same step for an outcome whatever the rest do. Nor is it in a loop over the survivors."""
         by_run = [_sizes(run, n) for run, n in zip(runs, _TRACED_COUNTS, strict=False)]
         calls = dict.fromkeys(call for sizes in by_run for call in sizes)
         is_ragged = any(sizes != by_run[0] for sizes in by_run) or bool(self.uncovered)
-        firsts = {site: axes[0] for site, seen in sites.items() if (axes := seen.first.axes)}
-        steady = {site: axes for site, seen in sites.items() if (axes := seen.axes)}
-        for guess in ({site: axes[k] for site, axes in steady.items()} for k in (0, -1)):
-            for is_bold in (True, False):
-                lanes: dict[Hashable, Any] = {}
-                start, axes = 0, firsts | guess
-                for site, turn in calls:
-                    if site in axes and (not turn or (is_bold and site in guess)):
-                        length = max(sizes.get((site, turn), 0) for sizes in by_run)
-                        lanes[site, turn] = np.arange(start, start := start + length)
-                if lanes:
-                    yield Wiring(lanes, is_ragged or len(lanes) < len(calls), axes)
+
+        def wiring(axes: dict[Site, int], is_repeated: bool) -> Wiring:
+            lanes: dict[Hashable, Any] = {}
+            start, repeated = 0, [s for s in axes if is_repeated and axes[s] in sites[s].axes]
+            for site, turn in calls:
+                if site in repeated or (site in axes and not turn):
+                    length = max(sizes.get((site, turn), 0) for sizes in by_run)
+                    lanes[site, turn] = np.arange(start, start := start + length)
+            return Wiring(lanes, is_ragged or len(lanes) < len(calls), axes)
+
+        offered = {site: own for site, seen in sites.items() if (own := seen.first.axes)}
+        axes = {site: own[0] for site, own in offered.items() if own[0] >= 0 and len(own) == 1}
+        for site in [site for site in offered if site not in axes]:
+            for axis in offered[site]:
+                if self._serves_its_owners(wiring(axes | {site: axis}, True), site):
+                    axes[site] = axis
+                    break
+        if axes:
+            yield from (wiring(axes, is_repeated) for is_repeated in (True, False))
+
+    def _serves_its_owners(self, wiring: Wiring, site: Site) -> bool:
+        """For a guess at who gets a site's numbers. Changing some points' must change their
+        outcomes and no others. A wrong guess would bias a weighted mean, so silence is no proof."""
+        lanes: Any = wiring.lanes
+        rows = np.concatenate([lane for call, lane in lanes.items() if call[0] == site])
+        rng, n, changes = np.random.default_rng(0), _COUNTS[0], 0
+        for width in _TESTED_WIDTHS:
+            first = width * rng.standard_normal((wiring.dimension + 1, n))
+            second, is_changed = first.copy(), rng.random(n) < 1 / 2
+            second[np.ix_(rows, is_changed)] *= -1
+            if pair := self._at_both(wiring, first, second):
+                if (differs := ~_agrees(*pair))[~is_changed].any():
+                    return False
+                if (changes := changes + differs.sum()) >= _CHANGES_FOR_PROOF:
+                    return True
+        return False
 
     def _keeps_outcomes_apart(self, wiring: Wiring) -> bool:
         """Whether an outcome stays the same when its point moves among other points."""
-        rng, n = np.random.default_rng(0), _COUNTS[0]
-        first, second = _WIDTH**0.5 * rng.standard_normal((2, wiring.dimension + 1, n))
-        kept = rng.permutation(n)[: n // 2]
-        # What NumPy's own methods give depends on the place.
-        moved = kept if self.uncovered else rng.permutation(n)[: n // 2]
-        numbers: dict[Hashable, float] = {}
-        for scale in (1.0, 1 / _WIDTH):  # the second, if it fails at the first
+        rng, n, has_run = np.random.default_rng(0), _COUNTS[0], False
+        for width in _TESTED_WIDTHS:
+            first, second = width * rng.standard_normal((2, wiring.dimension + 1, n))
+            kept, moved = (rng.permutation(n)[: n // 2] for _ in range(2))
+            moved = kept if self.uncovered else moved  # NumPy's own methods go by the place
             second[:, moved] = first[:, kept]
-            with _forgiving():
-                before, after = (
-                    self._values(_Apart(scale * x, wiring, numbers, self._limit), n)
-                    for x in (first, second)
-                )
-                return _agree(before[:, kept], after[:, moved])
-        return False
+            if pair := self._at_both(wiring, first, second):
+                if not _agrees(before := pair[0][:, kept], pair[1][:, moved]).all():
+                    return False
+                if (before != before[:, :1]).any(axis=1).all():  # else wider points may show more
+                    return True
+                has_run = True
+        return has_run
+
+    def _at_both(self, wiring: Wiring, first: Floats, second: Floats) -> tuple[Values, ...]:
+        """Nothing, if it fails at these points."""
+        numbers: dict[Hashable, float] = {}
+        with _forgiving():
+            draws = (_Apart(x, wiring, numbers, self._limit) for x in (first, second))
+            return tuple([self._values(one, first.shape[1]) for one in draws])
+        return ()
 
     def _outcomes_are_alike(self) -> bool:
         """Whether the same draws make every outcome of a call what a call for one gives."""
         for seed in range(0 if self.uncovered else _ALIKE_RUNS):
             with _forgiving():
                 alone = self._values(first := _Alike(seed, self._limit), None)
-                if not _agree(self._values(_Alike(seed, self._limit, first), _ALIKE_COUNT), alone):
+                together = self._values(_Alike(seed, self._limit, first), _ALIKE_COUNT)
+                if not _agrees(together, alone).all():
                     return False
         return True
 
 
 class _Seen(NamedTuple):
-    """The shapes that one site drew, in each run."""
+    """The calls from one site, in each run."""
 
-    by_run: list[list[Shape]]
+    by_run: list[list[_Call]]
 
     @property
     def first(self) -> "_Seen":
-        return _Seen([shapes[:1] for shapes in self.by_run])
+        return _Seen([calls[:1] for calls in self.by_run])
 
     @property
     def axes(self) -> tuple[int, ...]:
         """That may run over the outcomes. A vector of k n numbers may become (n, k) or (k, n)."""
         runs = zip(self.by_run, _TRACED_COUNTS, strict=False)
-        draws = [(shape, n) for shapes, n in runs for shape in shapes]
-        if not all(self.by_run[: len(_COUNTS)]) and len(draws[0][0]) == 1:  # it may fit by chance
-            return (0,) * all(shape == (n,) for shape, n in draws)
+        draws = [(call.shape, n) for calls, n in runs for call in calls]
         for axis in range(len(draws[0][0])):
             if all(shape[axis : axis + 1] == (n,) for shape, n in draws):
                 return (axis,)
-        return (0, 1) * all(len(shape) == 1 and shape[0] and not shape[0] % n for shape, n in draws)
+        if all(call.longest is not None for calls in self.by_run for call in calls):
+            return (BY_COUNTS,)
+        is_flat = all(len(shape) == 1 and shape[0] and not shape[0] % n for shape, n in draws)
+        return (0, 1) * (is_flat and all(self.by_run[: len(_COUNTS)]))
 
     @property
     def is_for_one_outcome(self) -> bool:
         """As in a loop over the outcomes; or else all of them share it."""
-        is_steady = len({shape for shapes in self.by_run for shape in shapes}) == 1
+        shapes = {call.shape for calls in self.by_run for call in calls}
+        is_steady = len(shapes) == 1 and all(*shapes)
         usual = zip(self.by_run, _COUNTS, strict=False)
-        is_looped = all(
-            shapes and ((is_steady and all(shapes[0])) or not len(shapes) % n) for shapes, n in usual
-        )
+        is_looped = all(calls and (is_steady or not len(calls) % n) for calls, n in usual)
         return is_looped and not self.first.axes
 
 
 def _by_site(runs: Sequence[_Recorded]) -> dict[Site, _Seen]:
     sites: dict[Site, _Seen] = defaultdict(lambda: _Seen([[] for _ in runs]))
     for k, run in enumerate(runs):
-        for site, shape, _ in run.calls:
-            sites[site].by_run[k].append(shape)
+        for call in run.calls:
+            sites[call.site].by_run[k].append(call)
     return sites
 
 
@@ -282,16 +317,17 @@ def _forgiving() -> contextlib.suppress:
     return contextlib.suppress(Exception, SystemExit, _RunawayError)
 
 
-def _agree(a: Values, b: Values) -> bool:
+def _agrees(a: Values, b: Values) -> Mask:
+    """By outcome."""
     typical = np.median(np.abs(np.nan_to_num(a, posinf=0, neginf=0)), axis=1, keepdims=True)
-    return bool(np.isclose(a, b, _ROUNDING, _ROUNDING * typical / 10, equal_nan=True).all())
+    return np.asarray(np.isclose(a, b, _ROUNDING, _ROUNDING * typical, equal_nan=True).all(axis=0))
 
 
 def _sizes(run: _Recorded, n: int) -> dict[tuple[Site, int], int]:
     """Of each call, for one of its n outcomes, by its site and its place among that site's calls."""
     earlier, sizes = Counter[Site](), {}
-    for site, shape, _ in run.calls:
-        sizes[site, earlier[site]] = math.prod(shape) // n
+    for site, shape, _, longest in run.calls:
+        sizes[site, earlier[site]] = max(math.prod(shape) // n, longest or 0)
         earlier[site] += 1
     return sizes
 
@@ -299,7 +335,7 @@ def _sizes(run: _Recorded, n: int) -> dict[tuple[Site, int], int]:
 def _tally(run: _Recorded) -> Counter[Hashable]:
     """The numbers drawn, by lane."""
     tally = Counter[Hashable]()
-    for site, shape, is_array in run.calls:
+    for site, shape, is_array, _ in run.calls:
         tally[site[0], is_array] += math.prod(shape)
     return +tally
 
@@ -312,7 +348,7 @@ def _lanes_by_method(usual: Sequence[_Recorded], wide: Sequence[_Recorded]) -> d
     earliest: dict[tuple[Hashable, int], int] = {}
     for run in (*usual, *wide):
         taken, position = Counter[Hashable](), 0
-        for site, shape, is_array in run.calls:
+        for site, shape, is_array, _ in run.calls:
             lane, size = (site[0], is_array), math.prod(shape)
             most = min(int(_SPARE_SHARE * longest[lane]) + _SPARE_DRAWS, MAX_DIMENSION)
             for k, place in enumerate(range(taken[lane], min(taken[lane] + size, most)), position):

@@ -27,6 +27,8 @@ _FOR_THE_AXES = 1 / 8  # of the allowance, at most
 _VALUES_FITTED, _FEWEST_FITTED = 2**15, 512  # of all outputs, and of each: a fit takes its time
 _FEWEST_POINTS = 16
 _WIDENING = 0.9  # of the sample that is fitted: its sd is 1 + this / sqrt(s)
+_TAIL, _IN_THE_TAILS, _MOST_IN_A_TAIL = (2.5, 8.0), 1 / 4, 16  # in z; of the sample; points
+_LONG = 0.1  # a tail's length, over that of the rest of the law
 _DAMPING = 0.15  # the sum of the thetas of one point
 
 
@@ -86,16 +88,37 @@ def _wide_sample(pilot: Pilot, count: int, widens: bool) -> tuple[Floats, Floats
     """Normals, f's values, and weights that sum to 1.
 
     A term of high degree has its variance in the tails, where a plain sample would leave it free.
+    So the sample is widened, and some of its points have one input spread evenly over its tails.
     """
-    usual = pilot.normals(1 << (count - 1).bit_length())[:, :count]
-    z = usual * (1 + widens * _WIDENING / math.sqrt(pilot.s))
+    s, usual = pilot.s, pilot.normals(1 << (count - 1).bit_length())[:, :count]
+    width, (near, far) = 1 + widens * _WIDENING / math.sqrt(s), _TAIL
+    is_long = _long_tails(pilot.measure, s) & widens
+    sides, axes = np.nonzero(is_long)
+    each = min(int(_IN_THE_TAILS * count) // max(len(axes), 1), _MOST_IN_A_TAIL)
+    places = np.outer(2 * sides - 1, near + (far - near) * (np.arange(each) + 0.5) / max(each, 1))
+    z = np.hstack([usual[:, : places.size], width * usual[:, places.size :]])
+    z[axes.repeat(each), np.arange(places.size)] = places.ravel()
     values = pilot.raw(z).values
     is_defined = np.isfinite(values[0])
     if not is_defined.any():
         pilot.raw(z[:, :1], strict=True)  # which says why
-    logs = (normal_log_density(z) - normal_log_density(usual))[is_defined]
-    weights = np.exp(logs - logs.max())
-    return z[:, is_defined], values[:, is_defined], weights / weights.sum()
+    z = z[:, is_defined]
+    # The balance heuristic: the density of all these points, over the standard normal's.
+    widened = np.exp(normal_log_density(z / width) - normal_log_density(z)) / width**s
+    in_a_tail = (np.abs(z) > near) & (np.abs(z) < far) & np.where(z > 0, *is_long[::-1, :, None])
+    spread = np.sum(in_a_tail * np.exp(z * z / 2), axis=0) * math.sqrt(2 * math.pi) / (far - near)
+    weights = 1 / ((count - places.size) * widened + each * spread)
+    return z, values[:, is_defined], weights / weights.sum()
+
+
+def _long_tails(measure: Measure, s: int) -> Mask:
+    """(2, s): each input's lower and upper tail. A bounded one gives a polynomial no room."""
+    near, far = _TAIL
+    with np.errstate(all="ignore"):
+        lower, bulk, upper = np.diff(
+            measure.from_normal(np.tile([-far, -near, near, far], (s, 1))).x
+        ).T
+    return np.asarray(np.abs([lower, upper]) > _LONG * np.abs(bulk))
 
 
 def _has_weights(measure: Measure, s: int) -> bool:

@@ -27,3 +27,20 @@ def test_any_number_of_workers_gives_the_same_bits(seed):
         for more in ({}, {"workers": 2, "executor": "threads"})
     )
     np.testing.assert_array_equal([alone.estimate, alone.stderr], [shared.estimate, shared.stderr])
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(1_000_166, id="a second mode, after a first climb that took its whole share"),
+        pytest.param(1_001_386, id="a second mode, at a small budget"),
+        pytest.param(1_000_644, id="the indices of a wave in a long tail"),
+        pytest.param(1_005_523, id="the indices of a kink in a long tail"),
+    ],
+)
+def test_problems_that_are_easily_got_wrong_in_silence(seed):
+    problem = random_problems.draw(seed)
+    verdict = random_problems.judge(problem)
+    stderrs = np.array([verdict.result[name].stderr for name in problem.truths])
+    assert (verdict.errors <= 5 * stderrs).all()
+    assert (stderrs < 0.05).all()

@@ -58,7 +58,9 @@ def test_intervals_cover(method):
         return with_nan(x @ [[0.6], [0.8]], edge=-0.5)
 
     truth = [stats.truncnorm(-np.inf, -0.5, loc=100).mean(), stats.norm.sf(-0.5)]
-    runs = [bdis_cli.integrate(f, s=2, **RUN | method | {"seed": seed}) for seed in range(20)]
+    runs = [
+        bdis_cli.integrate(f, s=2, **RUN | method | {"seed": k, "budget": 2000}) for k in range(20)
+    ]
     assert np.sum([holds(run, truth) for run in runs], axis=0).min() >= 17
     assert max(run.stderr.max() for run in runs) < 0.1
 
@@ -89,7 +91,7 @@ def test_a_function_that_never_fails_loses_little():
 
 
 def test_a_program_may_exit_or_print_nan():
-    script = "BEGIN { if ({x1} > 0.75) exit 3; if ({x1} < 0.25) print \"nan\"; else print {x1}, 1 }"
+    script = 'BEGIN { if ({x1} > 0.75) exit 3; if ({x1} < 0.25) print "nan"; else print {x1}, 1 }'
     write(
         "solver.toml",
         f"""

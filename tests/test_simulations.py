@@ -156,6 +156,15 @@ def test_other_methods_and_later_draws_are_pseudo_random_with_a_note():
     assert "hypergeometric, permutation" in first and "first 3 draws" in second
 
 
+def test_an_uncovered_method_may_take_each_outcomes_own_parameters():
+    def f(rng, n):
+        good = 20 + rng.poisson(30, n)
+        return rng.hypergeometric(good, 40, 15) * (good + 40) / good
+
+    result = bdis_cli.integrate(f, **RUN)
+    assert close_to(result, 15, 0.06) and codes(result) == {"pseudo_random"}
+
+
 def successive_customers(rng, n):
     waits = [0.0]
     for _ in range(n):
@@ -170,6 +179,7 @@ def successive_customers(rng, n):
         (lambda rng, n: rng.normal(size=n).cumsum(), {}, "depend on each other"),
         (lambda rng, n: rng.normal(size=n + 1).cumsum()[1:], {}, "depend on each other"),
         (lambda rng, n: (z := rng.normal(size=n)) - z.mean(), {}, "depend on each other"),
+        (lambda rng, n: rng.permutation(rng.normal(size=n)), {}, "depend on each other"),
         (lambda rng, n: rng.random(n).mean(), {}, "not their mean"),
         (lambda rng: 1.0, {}, "draws nothing"),
         (lambda rng: rng.normal(0, -1), {}, "raised ValueError: scale < 0"),
@@ -196,11 +206,13 @@ def test_n_may_be_a_parameter_and_rng_an_input():
     assert close_to(named, 0.5, 1e-3)
 
 
-@pytest.mark.parametrize("f", [claims_in_an_array, ragged])
-def test_a_seed_gives_the_same_bits_on_any_workers(f):
+@pytest.mark.parametrize(
+    ("f", "executor"), [(claims_in_an_array, "threads"), (ragged, "processes")]
+)
+def test_a_seed_gives_the_same_bits_on_any_workers(f, executor):
     settings = {"s": 3, "budget": 2**12, "seed": 3, "batch": 64}
     alone = bdis_cli.integrate(f, workers=1, **settings)
-    shared = bdis_cli.integrate(f, workers=2, executor="processes", **settings)
+    shared = bdis_cli.integrate(f, workers=2, executor=executor, **settings)
     assert (alone.estimate, alone.stderr) == (shared.estimate, shared.stderr)
 
 

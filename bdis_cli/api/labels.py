@@ -6,8 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..arrays import Mask
 from ..config.settings import values
 from ..errors import UsageError, suggest
@@ -114,12 +112,10 @@ def split_exact(exact: Any) -> tuple[Any, dict[str, float]]:
 def with_statistics(
     labels: Sequence[Label],
     statistics: Sequence[str],
-    has_law: Mask | bool,
+    has_law: Mask,
     exact: Mapping[str, float],
 ) -> list[Label]:
     """Each output, and then its statistics if it has a law. A posterior's evidence has none."""
-    if isinstance(has_law, bool):
-        has_law = np.arange(len(labels)) >= has_law
     rows = []
     for label, is_described in zip(labels, has_law, strict=True):
         own = (label.of(statistic) for statistic in statistics if is_described)

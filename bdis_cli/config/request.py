@@ -105,8 +105,8 @@ def resolve(target: Target | SpecText, keywords: Mapping[str, Any], command: str
         from .integrands.simulations import trace  # slow to import
 
         traced = trace(source, settings)
-        source, settings, default_s = traced.source, traced.settings, traced.s
         notices += traced.notices
+        return Request(traced.source, traced.settings, layer, flags, traced.s, trusted, notices)
     return Request(source, settings, layer, flags, default_s, trusted, notices)
 
 

@@ -126,7 +126,8 @@ def conditioned(probed: Probed) -> Probed:
         margin=None,  # it has holes where f fails, which a search along a line could step over
     )
     inherited = {item.name: getattr(probed, item.name) for item in fields(Probed)}
-    return _Conditioned(**inherited | {"integrand": integrand}, plain=probed, filled=filled)
+    inherited["integrand"] = integrand
+    return _Conditioned(**inherited, plain=probed, filled=filled)
 
 
 def with_all_fills(strip: Integrand, members: Sequence[Integrand]) -> Integrand:

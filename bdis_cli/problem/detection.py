@@ -133,10 +133,9 @@ def confirm(caller: Caller, layout: str, x: Floats) -> Detected:
 def where_it_succeeds(caller: Caller, layout: str | None, x: Floats, wanted: int) -> Floats:
     """So many of the points x, if need be with repeats, at which some layout gives no NaN."""
     found, layouts = [], [layout] if layout else ["point", "rows", "c-rows", "columns"]
+    functions = [caller.function]
     if len(x) == 1 and layout in (None, "point") and not isinstance(caller.function, _ADAPTERS):
         functions = [EitherWay(caller.function), ByArgument(caller.function, (0,))]
-    else:
-        functions = [caller.function]
 
     def succeeds(way: str, function: Function, point: Floats) -> bool:
         try:

@@ -80,7 +80,7 @@ def _simulation(source: CallableSource, params: Table, count: str | None) -> Sim
 
 def _traced(source: CallableSource, settings: Settings, params: Table) -> Traced:
     argument, may_fail = source.signature.count_argument(params), settings.on_failure == "condition"
-    count, wiring, notes = argument and argument.name, None, []
+    count, wiring, notes = argument.name if argument else None, None, []
     simulation = _simulation(source, params, count)
     tracer, state = Tracer(simulation, may_fail), state_digest(simulation.function)
     try:

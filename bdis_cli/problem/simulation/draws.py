@@ -150,7 +150,7 @@ class OfManyOutcomes(Draws):
             return self.spare(call, shape)
         owners = np.repeat(np.arange(len(counts)), counts)
         places = np.arange(len(owners)) - (counts.cumsum() - counts)[owners]
-        z = self._x[lane.take(places, mode="clip"), owners]
+        z: Floats = self._x[lane.take(places, mode="clip"), owners]
         if len(beyond := np.flatnonzero(places >= len(lane))):
             z[beyond] = self.spare(call, beyond.shape)
         return z.reshape(shape)

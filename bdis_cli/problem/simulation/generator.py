@@ -245,7 +245,8 @@ class StandIn(_Generator):  # type: ignore[misc]
         """Each share is a beta fraction of what the earlier ones leave."""
         _CHECKS.dirichlet(alpha, 0)
         alpha = np.asarray(alpha, float)
-        shares, left = np.zeros((*_shape(() if size is None else size), len(alpha))), 1.0
+        shares = np.zeros((*_shape(() if size is None else size), len(alpha)))
+        left: Any = 1.0
         for k in np.flatnonzero(alpha):
             rest = alpha[k + 1 :].sum()
             shares[..., k] = left * self.beta(alpha[k], rest, size) if rest else left

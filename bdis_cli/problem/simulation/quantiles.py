@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
-from scipy.special import cython_special as of_floats  # type: ignore[attr-defined]
+from scipy.special import cython_special as of_floats
 
 from ...arrays import Floats
 from ..laws.continuous import Continuous

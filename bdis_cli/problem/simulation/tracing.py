@@ -1,7 +1,9 @@
 """Trial runs of a simulation, which show what it draws and whose outcome each number serves."""
 
 import contextlib
+import copy
 import math
+import types
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -28,6 +30,7 @@ _ALIKE_RUNS, _ALIKE_COUNT = 24, 3
 _TESTED_WIDTHS = (1.0, 2.0, 3.0, 4.0, 4.0)  # of the normals, until the outcomes are seen to vary
 _CHANGES_FOR_PROOF = 12  # a wrong guess has about an even chance with each
 _ROUNDING = 1e-5  # relative; wide enough for single precision
+_REARRANGING = ("shuffle", "permut", "choice", "bit_generator")  # these may mix the outcomes
 
 _DEPENDENT = (
     "the outcomes of one call depend on each other or on their place, as successive customers, "
@@ -97,7 +100,7 @@ class _Alike(_Recorded):
 class _Apart(OfManyOutcomes):
     """A call whose numbers have no owner gives all the same one, whatever their count."""
 
-    def __init__(self, x: Floats, wiring: Wiring, numbers: dict[Hashable, float], limit: float):
+    def __init__(self, x: Floats, wiring: Wiring, numbers: dict[Hashable, Any], limit: float):
         super().__init__(x, wiring.lanes, wiring.axes)
         self.key, self._numbers, self._left = np.zeros(1), numbers, limit
 
@@ -106,6 +109,19 @@ class _Apart(OfManyOutcomes):
             raise _RunawayError
         self._left, fresh = left, np.random.default_rng(len(self._numbers)).standard_normal()
         return np.full(shape, self._numbers.setdefault(call, fresh))
+
+    def in_place_of(self, method: str) -> Any:
+        """NumPy's laws give what they did before, or one outcome's parameters would move all."""
+        if method.startswith(_REARRANGING):
+            return self.stream
+
+        def as_before(*arguments: Any, **named: Any) -> Any:
+            fresh = getattr(self.stream, method)(*arguments, **named)
+            self._calls[site := site_of(method)] += 1
+            call = site, self._calls[site], np.shape(fresh)
+            return copy.copy(self._numbers.setdefault(call, fresh))
+
+        return types.SimpleNamespace(**{method: as_before})
 
 
 class Tracer:
@@ -167,7 +183,9 @@ class Tracer:
             values = self._values(run, n)
             if not seed:
                 again = self._values(_Recorded(seed, 1.0, math.inf, None), n)
-                self.is_repeatable &= again.shape == values.shape and bool(_agrees(values, again).all())
+                self.is_repeatable &= again.shape == values.shape and bool(
+                    _agrees(values, again).all()
+                )
         except ShapeError as error:
             if self._may_fail and error.is_void:
                 return run, None
@@ -256,7 +274,7 @@ class Tracer:
 
     def _at_both(self, wiring: Wiring, first: Floats, second: Floats) -> tuple[Values, ...]:
         """Nothing, if it fails at these points."""
-        numbers: dict[Hashable, float] = {}
+        numbers: dict[Hashable, Any] = {}
         with _forgiving():
             draws = (_Apart(x, wiring, numbers, self._limit) for x in (first, second))
             return tuple([self._values(one, first.shape[1]) for one in draws])
@@ -324,7 +342,7 @@ def _agrees(a: Values, b: Values) -> Mask:
 
 
 def _sizes(run: _Recorded, n: int) -> dict[tuple[Site, int], int]:
-    """Of each call, for one of its n outcomes, by its site and its place among that site's calls."""
+    """For one of n outcomes, of each call: by its site, and its place among that site's calls."""
     earlier, sizes = Counter[Site](), {}
     for site, shape, _, longest in run.calls:
         sizes[site, earlier[site]] = max(math.prod(shape) // n, longest or 0)

@@ -245,7 +245,12 @@ def in_normals(case: Case) -> Callable[[Floats], Any]:
 
 def measured(f: Callable[[Floats], Any], case: Case, **inputs: Any) -> tuple[Floats, Floats]:
     """The mean estimate and the error, of each row."""
-    shared = {"budget": BUDGET, "workers": 1, "ratio": case.is_a_posterior, "layout": "rows"}
+    shared: dict[str, Any] = {
+        "budget": BUDGET,
+        "workers": 1,
+        "ratio": case.is_a_posterior,
+        "layout": "rows",
+    }
     runs = [bdis_cli.integrate(f, seed=seed, **shared, **inputs) for seed in SEEDS]
     mean = np.mean([run.estimate for run in runs], axis=0)
     error = np.sqrt(np.mean([np.square(run.stderr) for run in runs], axis=0))

@@ -13,7 +13,7 @@ from bdis_cli.config.measures.recipe import MeasureRecipe
 from bdis_cli.config.settings.declarations import Settings
 from bdis_cli.errors import UsageError
 
-QUICK = {"option": 2, "m": 10, "seed": 1, "workers": 1}
+QUICK = {"option": 2, "m": 11, "replicates": 8, "seed": 1, "workers": 1}
 AUTO = {"budget": 2**14, "seed": 1, "workers": 1}
 UNIT = {"lower": 0, "upper": 1}
 FLAT = {"distribution": "flat"}
@@ -158,6 +158,8 @@ def test_moments_are_the_closed_forms(case):
         ({"expr": "1", "lower": "-1,-sqrt(1-x1^2)", "upper": "1,sqrt(1-x1^2)"}, math.pi),
         ({"expr": "exp(-x1 - x2)", "lower": [0, "x1"]}, 0.5),
         ({"expr": "exp(-x1^2)", "lower": "-inf,0", "upper": "inf,min(abs(x1), 9)"}, 1),
+        ({"expr": "x2 > 0.1", "lower": 0, "upper": "1,x1"}, 0.405),  # mostly true, and no mass of 1
+        ({"expr": "3 + max(x2 - 0.5, 0)", "lower": 0, "upper": "1,x1"}, 1.5 + 1 / 48),
         ({"expr": "x1", "lower": 0, "upper": "x2,c", "params": {"c": 2}}, 4 / 3),
         ({"expr": "x2", "distribution": "uniform", "lower": 0, "upper": "1,x1"}, 0.25),
         ({"expr": "x1^2", "distribution": "ball", "s": 2}, 0.25),
@@ -194,7 +196,7 @@ def test_a_flat_prior_beside_proper_ones_gives_the_posterior():
 
 
 def test_f_gets_paths_in_their_shape_and_no_hidden_coordinate():
-    def f(W, y):  # noqa: N803
+    def f(W, y):
         assert W.shape[-2:] == (2, 3) and y.shape[-1] == 2
         return W[..., 0, -1] * W[..., 1, 0] + y[..., 0] ** 2
 
@@ -208,7 +210,7 @@ def test_f_gets_paths_in_their_shape_and_no_hidden_coordinate():
     assert whole.s == points(distribution=joint).x.shape[1] == 3
 
 
-def growth(W, vol=0.2, horizon=1.0):  # noqa: N803
+def growth(W, vol=0.2, horizon=1.0):
     return np.exp(vol * W[:, -1])
 
 
@@ -259,6 +261,13 @@ def test_a_spec_is_described_saved_and_resumed():
         assert bdis_json("integrate", *again)["results"][0]["estimate"] == first["estimate"]
     other = write("a.toml", SPEC.replace('"v1"', '"v2"'))
     assert "measure" in bdis("integrate", other, *flags, status=2).stderr
+
+
+def test_a_polynomial_is_unbiased_where_a_dependence_shows_only_far_out():
+    marginals = {"a": {}, "b": {"lower": 0, "upper": "max(a, 1.5)"}}
+    truth = (1.5 * stats.norm.cdf(1.5) + stats.norm.pdf(1.5)) / 2
+    result = integrate(expr="b", marginals=marginals, polynomial=True, **QUICK | {"option": 5})
+    assert close_to(result, truth, 1e-3)
 
 
 def test_indices_refuse_a_dependence_that_seldom_shows():

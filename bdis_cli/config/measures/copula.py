@@ -63,8 +63,8 @@ class Copula:
         is_tied = np.count_nonzero(corr, axis=1) > 1
         for j in np.flatnonzero(is_tied & ~is_free)[:1]:
             raise UsageError(
-                f"corr ties {labels[j]} to another input, but a copula joins only fixed laws of one "
-                "number each. Name the pairs that you mean, as in corr = { a = { b = 0.3 } }."
+                f"corr ties {labels[j]} to another input, but a copula joins only fixed laws of "
+                "one number each. Name the pairs that you mean, as in corr = { a = { b = 0.3 } }."
             )
         if self._kind != "copula":
             corr = self._of_the_copula(corr, each, labels)
@@ -89,7 +89,7 @@ class Copula:
     ) -> Floats:
         """The matrix that gives the inputs these correlations of their own."""
         corr, kind = own.copy(), self._kind
-        links: Callable[[Marginal, Marginal], Link] = functools.cache(link_of(kind, self._df))
+        links: Callable[..., Link] = functools.cache(link_of(kind, self._df))
         solved = functools.cache(lambda link, value: link.parameter(value))
         # Under a t copula, a parameter of 0 leaves skewed laws correlated.
         is_named = self._is_named(labels) & bool(self._df and kind == "pearson")

@@ -29,9 +29,14 @@ class Formula:
 def formulas_in(value: Any) -> Iterator[Formula]:
     if isinstance(value, Formula):
         yield value
-    elif isinstance(value, Mapping | list | tuple):
+    elif isinstance(value, Mapping) or _is_more_than_numbers(value):
         for item in value.values() if isinstance(value, Mapping) else value:
             yield from formulas_in(item)
+
+
+def _is_more_than_numbers(value: Any) -> bool:
+    """Whether it is such a list. A large matrix is not searched entry by entry."""
+    return isinstance(value, list | tuple) and not set(map(type, value)) <= {int, float}
 
 
 def has_formula(value: Any) -> bool:
@@ -76,7 +81,7 @@ class Substitution:
             return value
         if isinstance(value, Mapping):
             return {name: self._in(item, who, str(name)) for name, item in value.items()}
-        if isinstance(value, list | tuple):
+        if _is_more_than_numbers(value):
             return [self._in(item, who, key) for item in value]
         if not isinstance(value, str) or names_a_file(value) or not _WORD.search(value):
             return value
@@ -89,6 +94,7 @@ class Substitution:
     def _in_text(self, text: str, who: str, key: str) -> Any:
         """Text that is no formula, or is a constant one, is left to the setting's own reader."""
         from ..formulas.expression import Formulas, constant_array
+        from ..formulas.scope import COORDINATE
         from ..formulas.syntax import spelling
         from ..formulas.vocabulary import CONSTANTS, standard_name
 
@@ -115,6 +121,8 @@ class Substitution:
                 f"{_place(who, key)} uses {hidden[0]}, which is a constant and a parameter. Rename "
                 "the parameter."
             )
+        if not (who or params or any(map(COORDINATE.fullmatch, words))):
+            return text
         self.used.update(params)
         if text in params and isinstance(params[text], numbers.Real):  # it may be infinite
             return params[text]

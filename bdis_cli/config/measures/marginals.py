@@ -9,6 +9,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import UsageError, excerpt
+from ...limits import MAX_DIMENSION
 from ...names import Input, Names
 from ...problem.measures import Marginals
 from ..formulas.tree import Coordinate
@@ -107,7 +108,7 @@ class OneVectorRecipe:
 
     @property
     def dimension(self) -> int | None:
-        return self._sized and self._sized.dimension
+        return self._sized.dimension if self._sized else None
 
     def identity(self) -> Table:
         return self._sized.identity() if self._sized else {"marginals": [self._entry]}
@@ -155,6 +156,8 @@ class MarginalsRecipe:
     def build(self, s: int) -> Inputs:
         if self.dimension != s:
             raise UsageError(f"marginals cover {self.dimension} coordinates, but s = {s}.")
+        if self._names.hidden and s + len(self._names.hidden) > MAX_DIMENSION:
+            raise UsageError(f"the inputs and their mixing exceed {MAX_DIMENSION} coordinates.")
         placed = [
             Placed(entry.who, slice(start, start + entry.size), entry.draft)
             for start, entry in zip(_starts(self._entries), self._entries, strict=False)

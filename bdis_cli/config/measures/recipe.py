@@ -146,7 +146,7 @@ def _kind_of(given: Table) -> tuple[str, type[Recipe]]:
         return "marginals", marginals.MarginalsRecipe
     if name == "brownian":
         unknown = excerpt(next(formulas_in(given)).text)
-        raise UsageError(f"{unknown} uses a name that is no parameter. Give it with --param.")
+        raise UsageError(f"{unknown} uses more than parameters. Give brownian among marginals.")
     if name != "lebesgue" and vectors.is_vector_law(distribution):
         return name, marginals.OneVectorRecipe
     if has_formula(given):

@@ -6,7 +6,7 @@ Faults are raised as ValueError with the end of a sentence, as in `laws`.
 import functools
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,19 +58,20 @@ def _flat(keys: Table, count: int | None) -> Vector:
     def make(values: Values) -> tuple[Conditional, Convert]:
         if is_ordered and any(np.ndim(x) == 2 for x in values.values()):
             raise ValueError("is ordered, so its elements must have the same bounds")
-        if not has_formula(given) and not np.all((both := ends | values)["lower"] < both["upper"]):
+        both = {**ends, **values}
+        if not has_formula(given) and not np.all(both["lower"] < both["upper"]):
             raise ValueError("needs lower below upper")
         return law, dict
 
-    bounds = ends | given
-    return Vector(Draft(name, given, make, sides=sides, range=(*bounds.values(),)), count)
+    lower, upper = (ends | given).values()
+    return Vector(Draft(name, given, make, sides=sides, range=(lower, upper)), count)
 
 
 def _brownian(keys: Table, count: int | None) -> Vector:
     _among(keys, "steps", "times", "horizon", "mean", "sd", "corr", "construction")
     if "times" in keys and "horizon" in keys:
         raise ValueError("takes times or horizon, not both")
-    fixed = {
+    fixed: Table = {
         key: without_formula(keys.pop(key), key)
         for key in ("steps", "times", "corr", "construction")
         if key in keys
@@ -85,6 +86,8 @@ def _brownian(keys: Table, count: int | None) -> Vector:
         construction = DECLARATIONS["construction"].read(fixed.get("construction", "pca"))
     except ValueError as error:
         raise ValueError(f"has a construction that {error}") from None
+    if isinstance(fixed.get("corr"), Mapping):
+        raise ValueError("is brownian, whose corr is one number or a matrix")
     corr = read_correlation(fixed.get("corr", 0))
     paths = count or ((implied_size(corr) or 2) if "corr" in fixed else None)
     if (size := steps * (paths or 1)) > MAX_DIMENSION:

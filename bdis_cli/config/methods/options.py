@@ -248,5 +248,5 @@ def _baseline(settings: Settings, measure: Measure) -> Floats | None:
     if settings.baseline is None:
         return None
     if measure.log_mass == np.inf or not estimand_of(settings).is_linear:
-        raise UsageError("baseline needs a plain mean under a measure of known, finite mass. Remove it.")
+        raise UsageError("baseline needs a plain mean and a known, finite mass. Remove it.")
     return np.array(settings.baseline)

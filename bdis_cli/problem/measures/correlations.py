@@ -46,7 +46,7 @@ class Link:
 
 def link_of(kind: str, df: float | None) -> Callable[[Marginal, Marginal], Link]:
     """For any two laws. `df` is that of a t copula, or None for a Gaussian one."""
-    series = functools.cache(_hermite_series)
+    series: Callable[..., Floats] = functools.cache(_hermite_series)
     if kind == "kendall":
         of_ranks = Link(lambda r: 2 / math.pi * math.asin(r))
     elif kind == "spearman" and df:

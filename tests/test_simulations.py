@@ -37,10 +37,21 @@ def in_a_loop(rng, n):
     return [rng.exponential(MEAN_CLAIM, count).sum() for count in rng.poisson(CLAIMS, n)]
 
 
-def ragged(rng, n):
+def in_one_array(rng, n, step=1):
     counts = rng.poisson(CLAIMS, n)
     claims = rng.exponential(MEAN_CLAIM, counts.sum())
-    return np.bincount(np.repeat(np.arange(n), counts), claims, n)
+    return np.bincount(np.repeat(np.arange(n), counts), claims[::step], n)
+
+
+def backwards(rng, n):
+    return in_one_array(rng, n, step=-1)
+
+
+def ragged(rng, n):
+    counts, totals = rng.poisson(CLAIMS, n), np.zeros(n)
+    for k in range(counts.max()):
+        totals[counts > k] += rng.exponential(MEAN_CLAIM, np.sum(counts > k))
+    return totals
 
 
 @pytest.mark.parametrize(
@@ -51,6 +62,8 @@ def ragged(rng, n):
         (padded, 4, set()),
         (by_a_gamma, 10, set()),
         (in_a_loop, 4, {"layout"}),
+        (in_one_array, 4, set()),
+        (backwards, 0.7, {"pseudo_random"}),
         (ragged, 0.7, {"pseudo_random"}),
     ],
 )
@@ -93,12 +106,21 @@ def test_each_outcome_gets_its_own_point_even_under_importance_sampling(draw):
     assert close_to(result, stats.norm.sf(4.5), 1e-9)
 
 
+def test_a_guess_at_the_owners_needs_outcomes_that_show_it():
+    def f(rng, n):
+        return rng.normal(size=2 * n).reshape(2, n)[0] + rng.normal(size=n) / 10 > 20
+
+    result = bdis_cli.integrate(f, option=5, m=4, seed=1)
+    assert result.s == 2 and "pseudo_random" in codes(result)
+
+
 def test_an_axis_as_long_as_the_batch_is_not_taken_for_the_outcomes():
     def f(rng, n):
         return rng.normal(size=(64, n))[0] ** 2
 
-    result = bdis_cli.integrate(f, option=5, shift=[0.5] + [0] * 63, batch=64, m=8, seed=1)
-    assert close_to(result, 1, 0.01)
+    settings = {"option": 5, "shift": [0.5] + [0] * 63, "batch": 64, "m": 8, "seed": 1}
+    by_hand = bdis_cli.integrate(lambda x: x[:, 0] ** 2, s=64, **settings)
+    assert bdis_cli.integrate(f, **settings).estimate == by_hand.estimate
 
 
 def test_a_rare_branch_and_its_draws_are_found():
@@ -204,7 +226,7 @@ def test_a_file_with_a_saved_spec_and_a_checkpoint():
 
         def simulate(rng: np.random.Generator, n, rate=3):
             counts = rng.poisson(rate, n)
-            return np.bincount(np.repeat(np.arange(n), counts), rng.random(counts.sum()), n)
+            return np.bincount(np.repeat(np.arange(n), counts), rng.random(counts.sum())[::-1], n)
         """,
     )
     command = ("integrate", "claims.py", "--param", "rate=4", "--seed", 1, "--checkpoint", "c.json")

@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from conftest import bdis, bdis_json, close_to, write
+from conftest import bdis, bdis_json, close_to, codes, write
 from scipy import special, stats
 
 from bdis_cli import compare, integrate, points, prepare
@@ -181,6 +181,20 @@ def test_moments_are_the_closed_forms(case):
 )
 def test_limits_and_flat_inputs_give_the_integral(settings, truth):
     assert close_to(integrate(**settings, **AUTO), truth, 1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::bdis_cli.errors.BdisWarning")
+@pytest.mark.parametrize(
+    ("settings", "truth"),
+    [
+        ({"lower": "1,0", "upper": "2,x1"}, 10 * (2**1.1 - 1) / 1.1),
+        ({"marginals": [UNIT, {"lower": 0, "upper": "x1"}]}, 100),
+    ],
+)
+def test_a_singularity_at_an_end_that_moves_is_in_the_error_bar(settings, truth):
+    result = integrate(expr="(x1 - x2)^-0.9", **settings, **AUTO)
+    assert "unreachable" in codes(result)
+    assert result.ci_low < truth < result.ci_high
 
 
 def test_a_flat_prior_beside_proper_ones_gives_the_posterior():

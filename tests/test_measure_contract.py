@@ -81,7 +81,9 @@ def test_points_are_finite_and_strictly_inside_for_any_z(case):
     x, log_weight = measure.from_normal(np.array([[*line, *-line]] * 2))
     assert np.isfinite(x).all()
     assert log_weight is None or (log_weight < np.inf).all()
-    assert all((end.inward * (x[j] - end.value) > 0).all() for j, end in measure.ends())
+    for j, end in measure.ends():
+        gaps = end.inward * (x[j] - (end.at(x) if end.at else end.value))
+        assert (gaps > 0).all()
 
 
 @every_measure

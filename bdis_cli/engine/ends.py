@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Floats, block_size, log_sum, power_of_two_below
 from ..problem.integrand import Integrand
-from ..problem.laws.base import End, closest_gap
+from ..problem.laws.base import End, closest_gap, closest_gaps
 from ..problem.layouts import Meter
 from ..sampling.sampler import Batch
 from ..schemes.method import Rule
@@ -95,7 +95,9 @@ def _representatives(held: _Held, count: int) -> list[_Held]:
     shares = np.cumsum(np.exp(held.log_masses - log_sum(held.log_masses)))
     log_mass = np.array([log_sum(held.log_masses) - math.log(count)])
     picks = np.searchsorted(shares, (np.arange(count) + 0.5) / count)
-    return [held._replace(log_masses=log_mass, x=held.x[:, [k]]) for k in picks]
+    points, end = [held.x[:, [k]] for k in picks], held.end
+    ends = [end._replace(value=float(end.at(x)[0])) if end.at else end for x in points]
+    return [_Held(log_mass, held.coordinate, *pair) for pair in zip(ends, points, strict=True)]
 
 
 def _held_points(series: Series) -> list[_Held]:
@@ -109,9 +111,11 @@ def _held_points(series: Series) -> list[_Held]:
     x, log_weight, _ = Batch.joined(batches)
     found = []
     for j, end in sampler.measure.ends():
-        is_held = (np.abs(x[j] - end.value) < _HELD * closest_gap(end.value)) & (
-            log_weight > -np.inf
-        )
+        with np.errstate(all="ignore"):
+            values = end.at(x) if end.at else end.value
+            is_held = (np.abs(x[j] - values) < _HELD * closest_gaps(values)) & (
+                log_weight > -np.inf
+            )
         if is_held.any():
             log_masses = log_weight[is_held] - math.log(len(log_weight))
             found.append(_Held(log_masses, j, end, x[:, is_held]))

@@ -1,7 +1,10 @@
 """What a marginal is, and what it needs of the distribution behind it."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
+
+import numpy as np
 
 from ...arrays import Floats
 
@@ -31,6 +34,7 @@ class End(NamedTuple):
     value: float
     inward: float  # 1 at a lower end, -1 at an upper one
     exponent: float = 1.0  # the mass within a small gap of it goes like gap^exponent
+    at: Callable[[Floats], Floats] | None = None  # if other inputs move it: its (n,) values at x
 
 
 class Atoms(NamedTuple):
@@ -71,3 +75,7 @@ class LineDensity(NamedTuple):
 def closest_gap(end: float) -> float:
     """How near to a finite end a point may come, so that it still differs from the end."""
     return max(abs(end) * 2.0**-52, SMALLEST_GAP)
+
+
+def closest_gaps(ends: Floats | float) -> Floats:
+    return np.asarray(np.maximum(np.abs(ends) * 2.0**-52, SMALLEST_GAP))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from ...arrays import Floats, Mask, sum_rows
-from .base import SMALLEST_GAP
+from .base import SMALLEST_GAP, closest_gaps
 from .uniform import uniform
 
 if TYPE_CHECKING:
@@ -119,11 +119,9 @@ class Flat:
         if lower is not None and upper is not None:
             return self._between(z, log_weight, lower, upper)
         if lower is not None:
-            z[:] = lower + np.maximum(self._distances(z, log_weight), _closest_gaps(lower))
+            z[:] = lower + np.maximum(self._distances(z, log_weight), closest_gaps(lower))
         elif upper is not None:
-            z[::-1] = upper - np.maximum(
-                self._distances(-z[::-1], log_weight), _closest_gaps(upper)
-            )
+            z[::-1] = upper - np.maximum(self._distances(-z[::-1], log_weight), closest_gaps(upper))
         elif self.is_ordered and len(z) > 1:
             z[1:] = z[0] + self._distances(z[1:], log_weight)
         return np.asarray(True)
@@ -141,13 +139,9 @@ class Flat:
         log_weight += sum_rows(np.log(width))
         uniform(0.0, 1.0).transform(shares, np.zeros(z.shape[1]))
         ends = np.where(z < 0, lower, upper)  # the nearer one, for the digits of a small gap
-        gaps = np.minimum(np.maximum(shares * width, _closest_gaps(ends)), width / 2)
+        gaps = np.minimum(np.maximum(shares * width, closest_gaps(ends)), width / 2)
         z[:] = ends + np.where(z < 0, gaps, -gaps)
         return width >= 0
-
-
-def _closest_gaps(ends: Floats) -> Floats:
-    return np.maximum(np.abs(ends) * 2.0**-52, SMALLEST_GAP)
 
 
 @dataclass(frozen=True, eq=False)

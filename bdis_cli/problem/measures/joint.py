@@ -5,7 +5,9 @@ through that unchanged, and a step for each input then puts its values in their 
 """
 
 import functools
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -14,7 +16,7 @@ import numpy as np
 from ...arrays import Floats, Indices, Mask, sum_rows
 from ...errors import UsageError
 from ..laws.base import End, Summary
-from ..laws.conditional import Conditional, Flat, Values
+from ..laws.conditional import Conditional, Flat, Ordered, Scaled, Values
 from .base import Mapped, Measure
 from .box import Box
 from .marginals import Marginals
@@ -46,6 +48,26 @@ class Step(NamedTuple):
     @property
     def is_independent(self) -> bool:
         return isinstance(self.law, Flat) and not (self.law.is_ordered or len(self.ancestors))
+
+    def ends(self, x: Floats) -> Iterator[tuple[int, End]]:
+        """Those from which its points are held off. x is any point, to show which bounds it has."""
+        law, (start, size) = self.law, (self.rows.start, len(self.summaries))
+        law = law.law if isinstance(law, Ordered) else law
+
+        def at(k: int, end: str | float, x: Floats) -> Floats:
+            own = self.parameters(x)
+            ends = (
+                own[end] if isinstance(end, str) else own.get("loc", 0) + own.get("scale", 1) * end
+            )
+            return np.broadcast_to(ends, (size, x.shape[1]))[k]
+
+        if isinstance(law, Scaled):
+            for k, end in law.standard.ends():
+                yield start + k, end._replace(at=functools.partial(at, k, end.value))
+        elif isinstance(law, Flat):
+            for key, k in itertools.product(sorted(self.parameters(x)), range(size)):
+                inward = 1 if key == "lower" else -1
+                yield start + k, End(math.nan, inward, at=functools.partial(at, k, key))
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,13 +104,9 @@ class Joint(Measure):
         return self.sides.rescaled(log_factors)
 
     def ends(self) -> list[tuple[int, End]]:
-        return self.fixed.ends() + [
-            (j, End(value, inward))
-            for step in self._flat_steps
-            for j, summary in enumerate(step.summaries, step.rows.start)
-            for value, inward in ((summary.lower, 1), (summary.upper, -1))
-            if math.isfinite(value)
-        ]
+        origin = np.zeros((len(self.sides.lower), 1))
+        with np.errstate(all="ignore"):
+            return self.fixed.ends() + [end for step in self.steps for end in step.ends(origin)]
 
     def ties(self) -> list[tuple[int, int]]:
         ties = self.fixed.ties()

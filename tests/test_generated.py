@@ -33,7 +33,7 @@ def test_any_number_of_workers_gives_the_same_bits(seed):
     "seed",
     [
         pytest.param(1_000_166, id="a second mode, after a first climb that took its whole share"),
-        pytest.param(1_001_386, id="a second mode, at a small budget"),
+        pytest.param(1_001_674, id="a second mode, at a small budget"),
         pytest.param(1_000_644, id="the indices of a wave in a long tail"),
         pytest.param(1_005_523, id="the indices of a kink in a long tail"),
     ],

@@ -70,7 +70,7 @@ def test_monte_carlo_converges_at_rate_one_half():
 
 def test_a_scipy_without_the_direction_numbers_gets_a_message(monkeypatch):
     monkeypatch.setattr(sobol, "_DIRECTION_NUMBERS", "stats/moved.npz")
-    sobol.generator_columns.cache_clear()
+    sobol._first_columns.cache_clear()
     run = {"expr": "x1^2", "option": 2, "m": 8, "seed": 1}
     with pytest.raises(BdisError, match="direction numbers"):
         integrate(**run)

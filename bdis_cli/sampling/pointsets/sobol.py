@@ -14,11 +14,16 @@ from .base import DIGITS, PointSet, Scramble, combine_columns, random_words
 from .spectra import WALSH
 
 _DIRECTION_NUMBERS = "stats/_sobol_direction_numbers.npz"  # private to SciPy
+_READ_AT_ONCE = 256  # chosen: coordinates. Reading the table takes longer than a small run
 
 
-@functools.lru_cache(maxsize=4)
 def generator_columns(s: int) -> Words:
     """The (s, COLUMNS) unscrambled direction numbers of Joe and Kuo (2008), from SciPy's table."""
+    return _first_columns(max(1 << (s - 1).bit_length(), _READ_AT_ONCE))[:s]
+
+
+@functools.cache
+def _first_columns(count: int) -> Words:
     # Read as data: importing scipy.stats for it would double the time of a small job.
     scipy = importlib.util.find_spec("scipy")
     if scipy is None or scipy.origin is None:
@@ -29,8 +34,8 @@ def generator_columns(s: int) -> Words:
             "Install SciPy 1.17, or give --points lattice with a fixed --option."
         )
     with np.load(path) as table:
-        polynomials, initial = table["poly"][:s], table["vinit"][:s]
-    degrees = np.frexp(polynomials)[1].astype(np.int64) - 1
+        polynomials, initial = table["poly"][:count], table["vinit"][:count]
+    s, degrees = len(initial), np.frexp(polynomials)[1].astype(np.int64) - 1
     lags = np.arange(1, degrees.max() + 1)
     taps = (polynomials[:, None] >> np.maximum(degrees[:, None] - lags, 0)) & 1
     taps *= lags <= degrees[:, None]

@@ -151,7 +151,7 @@ def probe(
         notices += tuple(shares_its_noise(watched, layout, x, values))
     if layout == "point":
         size = power_of_two_below(min(most, _POINT_BATCH_SECONDS / max(seconds_per_point, 1e-9)))
-    elif batch is None and seconds_per_point * most > _LONGEST_CALL:
+    elif (batch is None or trial_evaluations) and seconds_per_point * most > _LONGEST_CALL:
         with contextlib.suppress(Exception, SystemExit):  # the run itself will report a failure
             size, seconds_per_point = _time_batches(
                 watched,

@@ -52,7 +52,8 @@ class CommandSource(Source):
         except IntegrandError as error:
             if isinstance(error.__cause__, ProgramError):  # which says it all, and better
                 advice = [line for line in (MAY_CONDITION, NO_SUCCESS) if line in str(error)]
-                error.args = ("\n".join([str(error.__cause__), *advice]),)
+                report, *streams = str(error.__cause__).partition("\nIts standard ")
+                error.args = ("\n".join([report, *advice]) + "".join(streams),)
             raise
         finally:
             _supervisor.reset(token)

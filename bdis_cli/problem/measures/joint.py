@@ -59,7 +59,7 @@ class Step(NamedTuple):
             ends = (
                 own[end] if isinstance(end, str) else own.get("loc", 0) + own.get("scale", 1) * end
             )
-            return np.broadcast_to(ends, (size, x.shape[1]))[k]
+            return np.asarray(np.broadcast_to(ends, (size, x.shape[1]))[k])
 
         if isinstance(law, Scaled):
             for k, end in law.standard.ends():

@@ -106,6 +106,15 @@ def test_each_outcome_gets_its_own_point_even_under_importance_sampling(draw):
     assert close_to(result, stats.norm.sf(4.5), 1e-9)
 
 
+def test_no_line_is_followed_through_pseudo_random_numbers():
+    def f(rng, n):
+        return rng.normal(size=n) + rng.vonmises(0, 1e4, n)
+
+    result = bdis_cli.integrate(f, above=4, **RUN)
+    assert not result.choice.method.keys() & {"lines", "preintegration"}
+    assert close_to(result, stats.norm.sf(4 / math.sqrt(1 + 1e-4)), 1e-6)
+
+
 def test_a_guess_at_the_owners_needs_outcomes_that_show_it():
     def f(rng, n):
         return rng.normal(size=2 * n).reshape(2, n)[0] + rng.random(n) > 20

@@ -106,6 +106,8 @@ def resolve(target: Target | SpecText, keywords: Mapping[str, Any], command: str
 
         traced = trace(source, settings)
         notices += traced.notices
+        if traced.settings.without:  # options are read from the layer
+            layer["without"] = traced.settings.without
         return Request(traced.source, traced.settings, layer, flags, traced.s, trusted, notices)
     return Request(source, settings, layer, flags, default_s, trusted, notices)
 

@@ -119,7 +119,7 @@ def _traced(source: CallableSource, settings: Settings, params: Table) -> Traced
         settled["batch"] = power_of_two_below(_NUMBERS_IN_A_BATCH / tracer.numbers)
     noise = [Notice("pseudo_random", note) for note in _pseudo_random(tracer, wiring, s)]
     if wiring.is_ragged or noise:
-        settled["without"] = (*(settings.without or ()), *_ALONG_LINES)
+        settled["without"] = tuple(dict.fromkeys((*(settings.without or ()), *_ALONG_LINES)))
     notices = [*(Notice("layout", note) for note in notes), *noise]
     wired = SimulationSource(source.label, source, count, wiring, tracer.meter.evaluations)
     return Traced(wired, replace(settings, **settled), s, tuple(notices))

@@ -162,6 +162,17 @@ def test_draws_of_discrete_inputs_have_their_posterior_masses():
     )
 
 
+def test_draws_leave_out_the_coordinates_that_f_never_sees():
+    def simulation(rng):
+        mu = rng.normal()
+        return {"log_likelihood": -(mu**2), "mu": mu}
+
+    small = FIXED | {"draws": 8, "budget": 400}
+    assert [*integrate(simulation, **small).draws] == ["mu"]
+    joined = {"distribution": "uniform", "corr": 0.5, "copula": "t", "copula_df": 4}
+    assert [*integrate(expr="x1 * x2", start=[0.9, 0.8], **joined, **small).draws] == ["x1", "x2"]
+
+
 def test_draws_do_not_depend_on_who_computes_or_on_an_interruption():
     keywords = FIXED | {"expr": "-(x1 - x2)^2", "draws": 300, "m": 6, "batch": 64}
 

@@ -75,6 +75,19 @@ def test_inputs_may_be_dependent_within_a_group(more):
     assert close_to(result, np.array([0, 3, 4, 3, 4]) / 7, 1e-6)
 
 
+def test_a_hierarchy_and_a_multivariate_t_may_each_be_a_group():
+    laws = {
+        "v": stats.multivariate_t([0, 0], df=8),
+        "tau": stats.uniform(1, 1),
+        "b": {"distribution": "normal", "sd": "tau"},
+    }
+    keywords = SMALL | {"expr": "v1 + b", "marginals": laws}
+    result = integrate(groups={"v": "v", "both": "tau,b"}, **keywords)
+    assert close_to(result, np.array([0, 4, 7, 4, 7]) / 11, 1e-2)
+    with pytest.raises(UsageError, match="tau and b are dependent"):
+        integrate(groups={"v": "v"}, **keywords)
+
+
 def test_groups_go_from_flags_into_the_note_the_saved_spec_and_the_checkpoint():
     flags = ["--expr", "abs(x1) + x2 * x3", "--stats", "sobol2", "--budget", 1000, "--seed", 1]
     flags += ["--checkpoint", "run.json"]

@@ -202,7 +202,7 @@ def test_the_picture_is_of_the_law_and_can_be_drawn_from_saved_results():
         ({"stats": "CVaR97.5"}, r"Write es0\.975"),
         ({"stats": "kurtosis"}, "Choose from sd"),
         ({"stats": "sd", "log": True}, "Remove log=True"),
-        ({"stats": "sd", "above": 2}, "indicator"),
+        ({"stats": "q0.9", "above": 2}, "indicator"),
         ({"stats": "sd", "distribution": "lebesgue"}, "no law"),
         ({"stats": "q0.9", "exact": {"f.q0.99": 1}}, r"did you mean f\.q0\.9"),
     ],

@@ -53,7 +53,8 @@ def kept_for_draws(job: Job) -> int:
     """Evaluations. Refuses a problem that has no posterior."""
     [problem], settings = job.problems, job.settings
     count, outputs = settings.draws or 0, len(problem.labels)
-    if count and not (settings.ratio or (settings.log and outputs == (len(problem.members) or 1))):
+    is_lone = settings.log and outputs == (len(problem.members) or 1) and not _is_a_simulation(job)
+    if count and not (settings.ratio or is_lone):
         raise UsageError(
             "draws are from a posterior. Add --ratio, with an f that returns a log-likelihood."
         )
@@ -87,6 +88,11 @@ def draw(
     return draws, [Notice("few_draws", message)], evaluations
 
 
+def _is_a_simulation(job: Job) -> bool:
+    """Its inputs are the normals behind its random numbers, which mean nothing to its author."""
+    return bool(job.request.source and job.request.source.trial_evaluations)
+
+
 def _most_points(problem: Problem) -> int:
     return MAX_EXPORTED_NUMBERS // (problem.s + len(problem.labels))
 
@@ -94,7 +100,8 @@ def _most_points(problem: Problem) -> int:
 def _named(problem: Problem, found: Resampled, job: Job) -> Draws:
     """A quantity with an input's name is left out if it is that input, or an event of it."""
     found.table.flags.writeable = False
-    columns = dict(zip(problem.input_names[: problem.shown_s], found.table, strict=False))
+    inputs = [] if _is_a_simulation(job) else problem.input_names[: problem.shown_s]
+    columns = dict(zip(inputs, found.table, strict=False))
     are_events = job.settings.below or job.settings.above
     for name, row in zip(problem.outputs[1:], found.table[problem.s :], strict=True):
         if name not in columns:

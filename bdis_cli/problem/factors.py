@@ -54,9 +54,8 @@ def separated(measure: Measure, labels: Sequence[str], factors: Factors) -> Sepa
         one, other = (labels[hosts[j]] for j in strays[0])
         raise UsageError(
             f"Sobol' indices need independent inputs, and {one} and {other} are dependent: the "
-            "variance then has no unique split among them. Put dependent inputs in one group, as "
-            f"in --groups both={one},{other}, or make f a function of independent factors, such "
-            "as a path's increments."
+            "variance then has no unique split among them. Give --groups with a group that holds "
+            "both, or make f a function of independent factors, such as a path's increments."
         )
     is_dependent = (follows & (follows.sum(axis=0) > 1)).any(axis=1) | (follows.sum(axis=1) > 1)
     is_dependent |= ties.any(axis=0)

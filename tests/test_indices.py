@@ -81,7 +81,7 @@ def test_a_hierarchy_and_a_multivariate_t_may_each_be_a_group():
         "tau": stats.uniform(1, 1),
         "b": {"distribution": "normal", "sd": "tau"},
     }
-    keywords = SMALL | {"expr": "v1 + b", "marginals": laws}
+    keywords = SMALL | {"expr": "v1 + b", "marginals": laws, "budget": 8000}
     result = integrate(groups={"v": "v", "both": "tau,b"}, **keywords)
     assert close_to(result, np.array([0, 4, 7, 4, 7]) / 11, 1e-2)
     with pytest.raises(UsageError, match="tau and b are dependent"):

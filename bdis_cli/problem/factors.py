@@ -50,7 +50,7 @@ def separated(measure: Measure, labels: Sequence[str], factors: Factors) -> Sepa
     leaders = follows.argmax(axis=0)
     is_alike = kinds[:, None] == kinds[leaders]
     strays = [(leaders[k], j) for k, j in np.argwhere((follows & ~is_alike).T)]
-    if strays := strays + np.argwhere(ties & (kinds[:, None] != kinds)).tolist():
+    if strays := strays + [(i, j) for i, j in measure.ties() if kinds[i] != kinds[j]]:
         one, other = (labels[hosts[j]] for j in strays[0])
         raise UsageError(
             f"Sobol' indices need independent inputs, and {one} and {other} are dependent: the "

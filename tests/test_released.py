@@ -44,20 +44,22 @@ def records(kind):
     return [record for record in RECORDS if kind in record]
 
 
-def assert_holds(now, then):
+def assert_holds(now, then, noise=1e-13):
     """Numbers to 1e-8. A later release may add keys."""
     if isinstance(then, dict):
         for key, value in then.items():
-            assert_holds(now[key], value)
+            assert_holds(now[key], value, noise)
     elif isinstance(then, list):
         for pair in zip(now, then, strict=True):
-            assert_holds(*pair)
+            assert_holds(*pair, noise)
     else:
-        assert now == (pytest.approx(then, rel=1e-8, abs=1e-13) if type(then) is float else then)
+        assert now == (pytest.approx(then, rel=1e-8, abs=noise) if type(then) is float else then)
 
 
 def assert_same_report(report, record):
-    assert_holds(report["results"], record["results"])
+    # The release's own fitted polynomial moves by 1e-10 from one BLAS kernel to another.
+    is_fitted = "polynomial" in str(record.get("command"))
+    assert_holds(report["results"], record["results"], 1e-9 if is_fitted else 1e-13)
     assert_holds([fit["rate"] for fit in report.get("rates", ())], record["rates"])
     assert [warning["code"] for warning in report["warnings"]] == record["warnings"]
 

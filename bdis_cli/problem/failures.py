@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import site
 import sys
 import sysconfig
 import traceback
@@ -14,14 +13,13 @@ from typing import Any
 _PACKAGE = Path(__file__).parent.parent
 _PACKAGE_PREFIX = f"{_PACKAGE}{os.sep}"
 _ENDS_OF_LOOPS = (StopIteration, GeneratorExit)
-_LIBRARIES = (
-    *map(sysconfig.get_path, ("stdlib", "purelib", "platlib")),
-    site.getusersitepackages(),
-)
+_LIBRARIES = tuple(map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
+_INSTALLED = ("site-packages", "dist-packages")  # of any environment that this one builds on
 
 
 def is_library_file(filename: str) -> bool:
-    return filename.startswith((*_LIBRARIES, "<frozen"))
+    is_installed = any(f"{os.sep}{name}{os.sep}" in filename for name in _INSTALLED)
+    return is_installed or filename.startswith((*_LIBRARIES, "<frozen"))
 
 
 def _is_ours(filename: str) -> bool:

@@ -137,7 +137,7 @@ class CrossFit:
     def _nearest(self, folds: list[_Fold | None], audit: Audit, output: int) -> Floats:
         """At each auditor, what is taken off its term by the fit that comes nearest to it.
 
-        Where the folds disagree, a term that is as near to them as they are to each other is no news.
+        A term that is as near to the folds as they are to each other is no news.
         """
         t, fitted = self._points.basis.variables(audit.y), [*filter(None, folds)]
         values = np.array([fold.unit * fold.expansion(t) for fold in fitted]) * audit.damping

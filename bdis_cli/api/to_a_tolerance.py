@@ -27,7 +27,7 @@ from .tracks import FIRST_LOOK, Track
 _NEAR_THE_FLOOR = 3.0  # chosen: times the rounding of f's own values
 # Fitted: stopping at the first small spread favours spreads that are too small. So a width is
 # raised by a margin, and may fall only so far in one doubling. Guarded intervals need less of that.
-_CAUTION, _CAUTION_IF_GUARDED = (1.25, 2.0), (1.1, 4.0)
+_CAUTION, _CAUTION_IF_GUARDED = (1.25, 2.0), (1.0, 4.0)
 
 # All fitted, on `benchmarks/seconds.py`.
 _FIRST_LOOK = Size(replicates=8, m=7)
@@ -39,8 +39,8 @@ _OPTIMISM = 0.2  # on the rate, for a leap
 _ROUNDED_UP = 1.4  # the usual ratio of the next power of two
 _LARGEST_EXCESS = 1e30
 _IN_DOUBT = 16  # times the points so far, that a run with a warning is taken to need
-_LONGEST_LEAP = 4 * prices.STEP  # over sizes that are not judged
-_PAYS, _PAYS_AGAIN = 1.5, 4.0  # times a pilot's price, that the run must be projected to take
+_LONGEST_LEAP = 6 * prices.STEP  # over sizes that are not judged
+_PAYS, _PAYS_AGAIN = 3.0, 4.0  # times a pilot's price, that the run must be projected to take
 _ALWAYS_BEARABLE = 0.06  # seconds
 _LEAST_WORTHWHILE = 0.25  # of a pilot's fixed price, for its evaluations
 _LAST_STAGE, _STAGES_APART, _STARTS_BELOW = DEFAULT_SIZE.m + 1, 2, 3

@@ -29,7 +29,7 @@ _CLEAR_LEAD, _SHORT_TRIAL = 2.0, 32  # its log falls as the noise does, in longe
 _NETS_PER_DEFENDER = 4
 _WITHIN_REACH = 4.0  # times the leader's error
 _SLOW_STARTERS, _WITHIN_A_SLOW_STARTERS_REACH = 2, 30.0  # a lattice can overtake late
-_PAYS, _TRIALS_TO_FIND_BETTER = 3.0, 4
+_PAYS, _TRIALS_TO_FIND_BETTER = 6.0, 4
 # Derived: R replicates of n points, at a rate of 1, need 2.7 sqrt(R) n error / tolerance in all.
 _HALF_WIDTH = 2 * 2.7 * 4  # twice that, since a leading trial flatters
 _SPECTRUM_OVERSTATES = 30.0  # at most so much, the error of a lattice that resolves f

@@ -20,7 +20,9 @@ from ..config.settings import values
 from ..config.settings.declarations import Settings, Table
 from ..errors import UsageError, suggest
 from ..limits import MAX_DIMENSION, MAX_OUTPUTS, MAX_SWEEP
+from ..problem.conditioning import FAILED, conditioned, with_all_fills
 from ..problem.estimands import estimand_of
+from ..problem.estimands.quantities import with_quantities
 from ..problem.integrand import Integrand, Params
 from ..problem.measures import Measure
 from ..problem.probe import Probed, probe
@@ -29,7 +31,7 @@ from ..problem.threshold import Threshold
 from ..results.records import Label
 from ..schemes.method import Rule
 from ..wording import counted, some_of
-from .labels import exact_by_output, name_outputs
+from .labels import Field, exact_by_output, fields_of, former_names, name_outputs, renamed
 from .sizing import spare_evaluations
 
 _ASSUMED_REPLICATES = 12  # if none are given: the fewest that `sizing.fit` aims for
@@ -39,20 +41,31 @@ _ASSUMED_REPLICATES = 12  # if none are given: the fewest that `sizing.fit` aims
 class Problem:
     label: str  # the integrand's name, with any swept parameters
     key: str  # tells the problems of a sweep apart, whatever their file is called
-    s: int
+    s: int  # with any hidden coordinates
     inputs: Inputs
-    measure_identity: Table
+    recipe: MeasureRecipe  # `at` gives the measure at other parameters
     probed: Probed
     labels: tuple[Label, ...]  # of the outputs
     growth: float | None
     rho: float | None
     controls: dict[int, float]  # the means of the outputs that are control variates
     swept: Table  # the values of its swept parameters
+    fields: dict[str, Field]  # the arrays in a dict that f returns, unless `outputs` renames them
+    former_names: dict[str, str]  # of outputs, each with its name today
     members: tuple["Problem", ...] = ()  # of a strip
 
     @property
     def measure(self) -> Measure:
         return self.inputs.measure
+
+    @property
+    def measure_identity(self) -> Table:
+        return self.recipe.identity()
+
+    @property
+    def shown_s(self) -> int:
+        """How many inputs f has."""
+        return self.s - len(self.inputs.names.hidden)
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -72,7 +85,11 @@ class Problem:
             return self.probed.at(params)
         if clash := params.keys() & self.members[0].swept:
             raise UsageError(f"{min(clash)} is swept, so it has its values already. Leave it out.")
-        return stacked({_assignments(one.swept): one.probed.at(params) for one in self.members})
+        return _stacked({_assignments(one.swept): one.probed.at(params) for one in self.members})
+
+
+def _stacked(by_label: dict[str, Integrand]) -> Integrand:
+    return with_all_fills(stacked(by_label), [*by_label.values()])
 
 
 def dimensions(request: Request, recipe: MeasureRecipe) -> tuple[int, ...]:
@@ -99,15 +116,16 @@ def swept_values(settings: Settings, sizes: int = 1) -> list[Table]:
 def open_problems(request: Request) -> list[Problem]:
     if (source := request.source) is None:
         raise UsageError("there is nothing to integrate.")
-    recipe = MeasureRecipe(request.settings)
-    sizes = dimensions(request, recipe)
-    sweep = swept_values(request.settings, len(sizes))
-    inputs, identity = {s: recipe.build(s) for s in sizes}, recipe.identity()
-    spare = spare_evaluations(request.settings.budget) / (len(sizes) * len(sweep))
+    settings = request.settings
+    sweep = swept_values(settings, sizes := len(settings.s or (1,)))
+    at_first = replace(settings, params=(settings.params or {}) | sweep[0])
+    first = MeasureRecipe(at_first, source.default_params())
+    recipes = [first, *map(first.at, sweep[1:])]
+    spare = spare_evaluations(settings.budget) / (sizes * len(sweep))
     problems = (
-        _open(request, source, s, inputs[s], identity, swept, spare)
-        for swept in sweep
-        for s in sizes
+        _open(request, source, s, recipe, swept, spare)
+        for swept, recipe in zip(sweep, recipes, strict=True)
+        for s in dimensions(request, recipe)
     )
     return list({problem.key: problem for problem in problems}.values())
 
@@ -116,45 +134,88 @@ def _open(
     request: Request,
     source: Source,
     s: int,
-    inputs: Inputs,
-    identity: Table,
+    recipe: MeasureRecipe,
     swept: Table,
     spare: float,
 ) -> Problem:
-    settings = request.settings
+    settings, inputs = request.settings, recipe.build(s)
     params = (settings.params or {}) | swept
+    if may_fail := settings.on_failure == "condition":
+        _check_conditioning(settings, inputs.measure)
     probed = probe(
-        SourceModel(source, s, inputs.names),
+        SourceModel(source, s, inputs.names, inputs.parameters),
         params,
         s,
-        inputs.measure,
+        inputs.shown,
         estimand_of(settings),
         inputs.names,
         layout=settings.layout,
         batch=settings.batch,
         thread_safe=settings.thread_safe,
         spare_evaluations=spare,
-        threshold=threshold_of(settings),
+        threshold=None if settings.ratio else threshold_of(settings),
+        trial_evaluations=source.trial_evaluations,
+        may_fail=may_fail,
     )
-    outputs, exact = name_outputs(probed, settings.outputs), settings.exact
+    named = settings.outputs
+    if settings.ratio:
+        if (is_lone := probed.integrand.outputs == 1) and source.trial_evaluations:
+            raise UsageError(
+                "ratio needs a log-likelihood and at least one quantity, and the simulation has "
+                "one output. Return both, or use --log for the evidence alone."
+            )
+        if is_lone:  # the inputs name the rows
+            probed, named = replace(probed, shapes=()), None
+        probed = with_quantities(probed, s, threshold_of(settings))
+    outputs, exact = name_outputs(probed, named), settings.exact
     if exact is None and request.trusts_declared_exact:
         exact = source.declared("exact", s, params)
     growth, rho = (source.declared(name, s, params) for name in ("growth", "rho"))
     suffix = f"({_assignments(swept)})" if swept else ""
-    known = zip(outputs, exact_by_output(exact, outputs, probed.integrand.is_complex), strict=True)
+    former = {} if settings.outputs else former_names(probed, outputs)
+    fields = {} if settings.outputs else fields_of(probed)
+    exact = renamed(exact, former)
+    is_complex = probed.integrand.is_complex
+    if may_fail:
+        if FAILED in outputs:
+            raise UsageError(f"on_failure adds the row {FAILED}. Rename that output of f.")
+        if not isinstance(exact, dict) and np.size(exact) <= len(outputs):  # f's own outputs
+            own = zip(outputs, exact_by_output(exact, outputs, is_complex), strict=True)
+            exact = {name: value for name, value in own if value is not None} or None
+        probed, outputs = conditioned(probed), (*outputs, FAILED)
+    known = zip(outputs, exact_by_output(exact, outputs, is_complex), strict=True)
     return Problem(
         source.label + suffix,
         f"s={s}{suffix}",
-        s,
+        s + len(inputs.names.hidden),
         inputs,
-        identity,
+        recipe,
         probed,
         tuple(Label(name, source.label + suffix, name, value) for name, value in known),
         growth if isinstance(growth, int | float) and 0 <= growth < 0.5 else None,
         rho if isinstance(rho, int | float) and rho > 0 else None,
-        _controls(settings, outputs),
+        _controls(replace(settings, control=renamed(settings.control, former)), outputs),
         swept,
+        {key: field for key, field in fields.items() if field.shape},
+        former,
     )
+
+
+def _check_conditioning(settings: Settings, measure: Measure) -> None:
+    if not (estimand := estimand_of(settings)).is_linear:
+        cause = (
+            f"{estimand.name}, whose points seldom go where f fails. Return -inf there, which "
+            "gives those points no weight"
+        )
+    elif measure.is_flat or measure.log_mass:
+        cause = "a plain integral, which has no probabilities. Give --distribution, such as uniform"
+    elif settings.control:
+        cause = "control, since the control's mean given success is unknown. Remove one of them"
+    elif any(word.strip().lower().startswith("sobol") for word in settings.stats or ()):
+        cause = "Sobol' indices, since the inputs are dependent given success. Remove one of them"
+    else:
+        return
+    raise UsageError(f"conditioning on success does not go with {cause}.")
 
 
 def _assignments(swept: Table) -> str:
@@ -170,6 +231,11 @@ def open_strip(request: Request) -> Problem:
     )
     members = open_problems(each)
     first, found = members[0], {_assignments(member.swept): member.probed for member in members}
+    if of_laws := first.inputs.parameters & first.swept.keys():
+        raise UsageError(
+            f"a law uses {min(of_laws)}, so its values cannot share their inputs in one run. Use "
+            "`bdis compare --options auto`, which runs each; or call a prepared integrator at each."
+        )
     if odd := [member for member in members if member.outputs != first.outputs]:
         raise UsageError(
             f"the outputs are {some_of([*first.outputs])} with {_assignments(first.swept)}, but "
@@ -184,11 +250,12 @@ def open_strip(request: Request) -> Problem:
     if len(labels) > MAX_OUTPUTS:
         raise UsageError(f"the strip has {len(labels)} outputs; the limit is {MAX_OUTPUTS}.")
     if exact is not None:
+        exact = renamed(exact, first.former_names)
         known = _exact_of_a_strip(exact, first.outputs, tuple(label.name for label in labels))
         labels = [label._replace(exact=value) for label, value in zip(labels, known, strict=True)]
     probed = replace(
         first.probed,
-        integrand=stacked({swept: one.integrand for swept, one in found.items()}),
+        integrand=_stacked({swept: one.integrand for swept, one in found.items()}),
         sample=np.concatenate([one.sample for one in found.values()]),
         seconds_per_point=sum(one.seconds_per_point for one in found.values()),
         evaluations=max(one.evaluations for one in found.values()),

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import Notice, suggest
+from ..errors import Notice, UsageError, suggest
+from ..results.draws import Draws
 from ..results.records import Row, Status
 from ..results.reports import Choice, PointsData, ReportData
 from ..wording import some_of, split_sweep
+from .labels import renamed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,7 +61,7 @@ class Viewable:
 
 
 class Report(Viewable, ReportData):
-    """Everything that a command writes. The fields, `given` aside, are those of its JSON."""
+    """Everything that a command writes. All fields but `given` and `naming` are in its JSON."""
 
 
 class Points(Viewable, PointsData):
@@ -72,7 +74,8 @@ class Result(Viewable):
 
     An undefined number is NaN, except that `exact` is None when no true value is known.
     `result["f.sd"]` is the result for one output. A strip's outputs are named like "f(K=90)";
-    "f" then gives that output at every value, and "K=90" every output at that value.
+    "f" then gives that output at every value, and "K=90" every output at that value. For a vector
+    or a field, `result["u"]` and `result["u.sd"]` have its shape, after any axis for a strip.
     """
 
     integrand: str
@@ -123,7 +126,7 @@ class Result(Viewable):
 
     def __getitem__(self, key: str | int) -> "Result":
         report = self.report
-        rows = [report.results[key]] if not isinstance(key, str) else self._rows_called(key)
+        rows, shape = self._look_up(key) if isinstance(key, str) else ([report.results[key]], ())
         if not rows:
             raise KeyError(
                 f"there is no output {key!r}; {suggest(str(key), _names(report.results))}"
@@ -132,10 +135,33 @@ class Result(Viewable):
         history = tuple(row for row in report.history if row.series in series)
         shown = {(row.integrand, row.output) for row in rows}
         laws = tuple(law for law in report.distributions if (law.integrand, law.output) in shown)
-        return Result.of(replace(report, results=tuple(rows), history=history, distributions=laws))
+        draws = tuple(own for own in report.draws if own.integrand in dict(shown))
+        part = replace(report, results=tuple(rows), history=history)
+        found = Result.of(replace(part, distributions=laws, draws=draws))
+        if len(shape) < 2:
+            return found
+        arrays = {name: getattr(found, name) for name in (*_PER_OUTPUT, "replicate_estimates")}
+        shaped = {k: a.reshape(*a.shape[:-1], *shape) for k, a in arrays.items() if a is not None}
+        return replace(found, **shaped)
+
+    @property
+    def draws(self) -> Draws:
+        """Those that `draws=N` asked for: `result.draws["tau"]`, `result.draws.effective_size`."""
+        if not (found := self.report.draws):
+            raise _NoDrawsError("this result has no draws. Ask for them, as with draws=4000.")
+        if len(found) > 1:
+            value = _split_labels(self.report.results)[1][0][1:-1]
+            raise _NoDrawsError(f"each value of a strip has its own: result[{value!r}].draws.")
+        return found[0]
+
+    def to_arviz(self) -> Any:
+        """The draws, as the one chain of ArviZ's group `posterior`. It needs ArviZ."""
+        from ..report.draws import for_arviz
+
+        return for_arviz(self.draws)
 
     def __contains__(self, name: str) -> bool:
-        return bool(self._rows_called(name))
+        return bool(self._look_up(name)[0])
 
     def __float__(self) -> float:
         if isinstance(self.output, tuple):
@@ -148,12 +174,32 @@ class Result(Viewable):
     def _content(self) -> Report:
         return self.report
 
+    def _look_up(self, name: str) -> tuple[list[Row], tuple[int, ...]]:
+        """With their shape, if they are the elements of an array."""
+        arrays, former = self.report.naming
+        if rows := self._rows_called(name) or self._rows_called(*renamed({name: 0}, former)):
+            return rows, ()
+        for key, labels in arrays.items():
+            if name.startswith(key) and (rest := name[len(key) :])[:1] in ("", ".", "("):
+                outputs = {label + rest.partition("(")[0] for label in np.ravel(labels)}
+                values = "".join(rest.partition("(")[1:]).strip("()")
+                rows = self._rows_called(values) if values else [*self.report.results]
+                rows = [row for row in rows if row.output in outputs]
+                count, odd = divmod(len(rows), len(outputs))
+                if count and not odd:
+                    return rows, (count,) * (count > 1) + np.shape(labels)
+        return [], ()
+
     def _rows_called(self, name: str) -> list[Row]:
         rows = self.report.results
         if exactly := [row for row in rows if row.output == name]:
             return exactly
         wanted = name.replace(" ", "")
         return [row for row in rows if wanted in _other_names(row)]
+
+
+class _NoDrawsError(UsageError, AttributeError):
+    """Debuggers and `hasattr` read every property, and expect no other error."""
 
 
 def _numbers(row: Row, replicates: int) -> list[float | None]:

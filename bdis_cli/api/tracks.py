@@ -62,7 +62,7 @@ class Track(loop.Growing):
         self.work, self.option, self._smallest_m = work, option, smallest_m
         self._problem, self._state = work.problem, work.journal.state
         labels = work.job.labels(work.problem, [item.name for item in work.job.statistics])
-        self.heading = Heading(labels, work.problem.s, option.label)
+        self.heading = Heading(labels, work.problem.shown_s, option.label)
         self.pool: Dispatcher = work.pool
         self.pilots = self.checks = 0  # evaluations
         self._spare = 0.0  # points that the budget has left for checks
@@ -90,7 +90,9 @@ class Track(loop.Growing):
         seconds = size.points * job.seconds_of_an_evaluation(self._problem)
         if settings.budget or settings.m or settings.n or settings.rtol or settings.atol:
             seconds = max(seconds, QUICK_POLYNOMIAL)  # evaluations are what is counted
-        brief = self._brief(size, horizon)._replace(seconds=seconds, goal=goal)
+        brief = self._brief(size, horizon)._replace(
+            seconds=seconds, goal=goal, start=job.start(self._problem)
+        )
         self._adopt(stage, size, lambda pool, rule: auto.tune(pool, rule, budget, brief))
 
     def take_a_first_look(self, size: Size, seconds: float) -> None:

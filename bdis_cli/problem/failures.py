@@ -10,11 +10,27 @@ from pathlib import Path
 from types import FrameType
 from typing import Any
 
+from ..errors import IntegrandError
+
+MAY_CONDITION = (
+    'If it is bound to fail at some points, on_failure = "condition" gives the results given '
+    "that it succeeds."
+)
+TRIED_FOR_A_SUCCESS = 128  # chosen: points
+NO_SUCCESS = (
+    f"It failed at each of its first {TRIED_FOR_A_SUCCESS} points, so there is no success to "
+    "condition on."
+)
 _PACKAGE = Path(__file__).parent.parent
 _PACKAGE_PREFIX = f"{_PACKAGE}{os.sep}"
 _ENDS_OF_LOOPS = (StopIteration, GeneratorExit)
 _LIBRARIES = tuple(map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
 _INSTALLED = ("site-packages", "dist-packages")  # of any environment that this one builds on
+
+
+def is_a_failure(error: BaseException) -> bool:
+    """Whether it is f's own at one point. A program's time-out is; a lost server is not."""
+    return not isinstance(error, IntegrandError) or isinstance(error.__cause__, TimeoutError)
 
 
 def is_library_file(filename: str) -> bool:

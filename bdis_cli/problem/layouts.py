@@ -1,5 +1,6 @@
 """The ways a function can expect its points, each as a call on an (s, n) batch."""
 
+import math
 import sys
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
@@ -13,12 +14,21 @@ from ..errors import excerpt
 
 Function = Callable[[Floats], Any]
 Values = NDArray[Any]  # (outputs, n), real or complex
+Shape = tuple[int, ...]
 
-_PLAIN_NUMBERS = (float, int)
+_PLAIN_NUMBERS = (float, int, np.integer, np.bool_)
 
 
 class ShapeError(Exception):
     """The function returned something other than numbers, one or k for each point."""
+
+    is_void = False  # it returned None or one NaN, as a function may to say that it has failed
+
+
+def _shape_error(message: str, returned: Any) -> ShapeError:
+    error = ShapeError(message)
+    error.is_void = returned is None or (isinstance(returned, float) and math.isnan(returned))
+    return error
 
 
 def _is_table(returned: Any) -> bool:
@@ -41,6 +51,14 @@ def output_names(returned: Any, *, one_point: bool) -> tuple[str, ...]:
     names = tuple(map(str, labels))
     is_unnamed = labels == list(range(len(labels)))
     return () if is_unnamed or len(set(names)) < len(names) else names
+
+
+def output_shapes(returned: Any, layout: str) -> tuple[Shape, ...]:
+    """Of each value of a dict, for one point. An array of one number counts as that number."""
+    own = {"point": slice(None), "columns": slice(-1)}.get(layout, slice(1, None))
+    parts = returned.values() if isinstance(returned, Mapping) else ()
+    shapes = (_numbers(part).shape[own] for part in parts)
+    return tuple(() if math.prod(shape) == 1 else shape for shape in shapes)
 
 
 def number_types(returned: Any) -> set[str]:
@@ -67,16 +85,24 @@ def _numbers(returned: Any) -> Values:
     except (TypeError, ValueError):
         values = np.empty(0, object)
     if values.dtype.kind not in "biufc":
-        raise ShapeError(f"it returned {excerpt(returned)}, which is not an array of numbers")
+        message = f"it returned {excerpt(returned)}, which is not an array of numbers"
+        raise _shape_error(message, returned)
     # Always a copy: the function may reuse the array that it returned.
     return np.array(values, dtype=complex if values.dtype.kind == "c" else float)
+
+
+def _flat(part: Any, n: int, points_first: bool) -> Any:
+    """A matrix for each point, or an array of more axes, as a vector for each."""
+    if getattr(part, "ndim", 0) < 3 or part.shape[0 if points_first else -1] != n:
+        return part
+    return _numbers(part).reshape((n, -1) if points_first else (-1, n))
 
 
 def _by_output(returned: Any, n: int, points_first: bool) -> Values:
     if _is_table(returned):
         points_first = True
     elif isinstance(returned, Mapping):
-        returned = tuple(returned.values())
+        returned = tuple(_flat(part, n, points_first) for part in returned.values())
     elif (
         isinstance(returned, list)
         and returned
@@ -98,7 +124,7 @@ def _by_output(returned: Any, n: int, points_first: bool) -> Values:
         return values[None, :]
     if values.ndim == 2 and values.size and values.shape[0 if points_first else 1] == n:
         return values.T if points_first else values
-    raise ShapeError(f"it returned shape {values.shape} for {n} points")
+    raise _shape_error(f"it returned shape {values.shape} for {n} points", returned)
 
 
 def _in_rows(function: Function, x: Floats) -> Values:
@@ -118,8 +144,11 @@ def _in_rows(function: Function, x: Floats) -> Values:
 
 
 def _one_point(returned: Any) -> Values:
-    if isinstance(returned, Mapping):
-        returned = tuple(returned.values())
+    if isinstance(returned, tuple | dict | Mapping):
+        parts = returned if isinstance(returned, tuple) else tuple(returned.values())
+        if parts and all(isinstance(part, _PLAIN_NUMBERS) for part in parts):
+            return np.array(parts, float)
+        returned = np.concatenate([np.empty(0), *(_numbers(part).ravel() for part in parts)])
     values = _numbers(returned)
     if values.size == 0 or values.squeeze().ndim > 1:
         raise ShapeError(f"it returned shape {values.shape} for one point")

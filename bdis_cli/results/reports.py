@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..engine.loop import Size
 from ..errors import Notice
 from ..names import Names
 from ..sampling.sampler import Sampler
+from .draws import Draws
 from .records import Distribution, Rate, Row
 
 OWN_COLUMNS = ("replicate", "weight")  # of a table of points
@@ -44,6 +45,13 @@ class Choice:
     hint: str | None = None  # how the problem could be stated to get more digits
 
 
+class Naming(NamedTuple):
+    """Further names by which outputs can be looked up."""
+
+    arrays: Mapping[str, list[Any]]  # each vector's or field's outputs, nested like it
+    former: Mapping[str, str]  # f2 for u1, as it was before arrays kept their names
+
+
 class _OnDemand:
     """A field that may be given as a function, which is called when it is first read."""
 
@@ -62,7 +70,7 @@ class _OnDemand:
 
 @dataclass(frozen=True, repr=False)
 class ReportData:
-    """Everything that a command writes. The fields, `given` aside, are those of its JSON."""
+    """Everything that a command writes. All fields but `given` and `naming` are in its JSON."""
 
     command: str
     settings: Mapping[str, Any]
@@ -74,6 +82,8 @@ class ReportData:
     history: _OnDemand = _OnDemand()  # integrate's rows at every smaller m
     given: Mapping[str, Any] = field(default_factory=dict, repr=False)  # settings, without defaults
     distributions: tuple[Distribution, ...] = field(default=(), repr=False)  # if `stats` has any
+    draws: tuple[Draws, ...] = ()  # if they were asked for: one, or one for each value of a strip
+    naming: Naming = field(default_factory=lambda: Naming({}, {}), repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"history": self.history}
@@ -123,15 +133,19 @@ class PointsData:
     given: Mapping[str, Any]
 
     @property
+    def inputs(self) -> list[str]:
+        return list(self.names.shown(self.names.labels(self.sampler.s)))
+
+    @property
     def settings(self) -> dict[str, Any]:
         sampler = self.sampler
         method = {"options": [self.option], "points": sampler.method.points}
-        return {"s": sampler.s, **method, **self.size._asdict(), "seed": sampler.seed}
+        return {"s": len(self.inputs), **method, **self.size._asdict(), "seed": sampler.seed}
 
     @property
     def columns(self) -> list[str]:
         units = (f"u{j + 1}" for j in range(self.sampler.coordinates if self.unit else 0))
-        return [*OWN_COLUMNS, *self.names.labels(self.sampler.s), *units]
+        return [*OWN_COLUMNS, *self.inputs, *units]
 
     @property
     def replicate(self) -> Indices:
@@ -146,7 +160,7 @@ class PointsData:
     @property
     def x(self) -> Floats:
         """(rows, s)"""
-        return self.numbers[:, 1 : self.sampler.s + 1]
+        return self.numbers[:, 1 : len(self.inputs) + 1]
 
     @functools.cached_property
     def numbers(self) -> Floats:
@@ -164,7 +178,7 @@ class PointsData:
             for start in range(0, 1 << self.size.m, count):
                 batch = self.sampler.draw(replicate, start, count)
                 with np.errstate(over="ignore"):
-                    parts = [np.exp(batch.log_weight), batch.x]
+                    parts = [np.exp(batch.log_weight), self.names.shown(batch.x)]
                 if self.unit:
                     parts.append(self.sampler.unit_points(replicate, start, count))
                 yield replicate, np.vstack(parts).T

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import importlib.util
 import inspect
+import unicodedata
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -28,9 +29,18 @@ _DEFAULT_SERVER_RETRIES = 3
 
 class Source(Protocol):
     label: str
+    trial_evaluations: int = 0  # that a simulation took, to show what it draws
 
     def defaults(self) -> Table:
         """The settings that it declares, which a spec or a flag overrides."""
+
+    def default_params(self) -> Table:
+        """The values that its parameters have unless they are given. Laws may use them too."""
+        return {}
+
+    def takes(self, name: str) -> bool:
+        """Whether it has this parameter. One that it lacks may still be a law's."""
+        return True
 
     def bind(self, s: int, params: Table, names: Names) -> Function: ...
 
@@ -56,13 +66,15 @@ class SourceModel(Model):
     source: Source
     s: int
     names: Names
+    of_laws: frozenset[str] = frozenset()  # parameters that the measure uses
 
     @property
     def takes_empty_batches(self) -> bool:
         return isinstance(self.source, ExpressionSource)
 
     def at(self, params: Params) -> Function:
-        return self.source.bind(self.s, dict(params), self.names)
+        own = {k: x for k, x in params.items() if k not in self.of_laws or self.source.takes(k)}
+        return self.source.bind(self.s, own, Names(self.names.inputs))
 
     def margins(self, function: Function) -> Function | None:
         return self.source.margins(function)
@@ -75,7 +87,7 @@ class CallableSource(Source):
         self, function: Callable[..., Any], label: str, namespace: Mapping[str, Any]
     ) -> None:
         self.label, self._function, self._namespace = label, function, namespace
-        self._signature = Signature(function, label)
+        self.signature = Signature(function, label)
         self._adapters: dict[object, ByArgument | None] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -86,20 +98,31 @@ class CallableSource(Source):
     def defaults(self) -> Table:
         return default_settings(self._namespace)
 
+    def default_params(self) -> Table:
+        return self.signature.default_values
+
+    def takes(self, name: str) -> bool:
+        return self.signature.takes(name)
+
     def dimension(self, params: Collection[str]) -> int | None:
         """The s that its arguments imply, once these parameters are taken from them."""
-        return self._signature.dimension(params)
+        return self.signature.dimension(params)
 
     def bind(self, s: int, params: Table, names: Names) -> Function:
-        bound = self._with_parameters(self._signature.typed(params))
+        bound = self._with_parameters(self.signature.typed(params))
         if (key := (s, names, *params)) not in self._adapters:  # the values play no part
-            adapted = self._signature.adapt(bound, s, params, names)
+            adapted = self.signature.adapt(bound, s, params, names)
             self._adapters[key] = adapted if isinstance(adapted, ByArgument) else None
         adapter = self._adapters[key]
         return replace(adapter, function=bound) if adapter else bound
 
+    def bind_all_but(self, params: Table, count: str | None) -> Callable[..., Any]:
+        """A simulation, which is left to take its generator and any count of outcomes."""
+        self.signature.check_simulation(params, count)
+        return self._with_parameters(self.signature.typed(params))
+
     def declared(self, name: str, s: int, params: Table) -> Any:
-        params = self._signature.default_values | self._signature.typed(params)
+        params = self.signature.default_values | self.signature.typed(params)
         return known_value(self._namespace, name, s, params)
 
     def code(self) -> list[bytes]:
@@ -166,6 +189,9 @@ class ExpressionSource(Source):
             "layout": "rows",
             "thread_safe": True,
         }
+
+    def takes(self, name: str) -> bool:
+        return unicodedata.normalize("NFKC", name) in self._formulas.words
 
     def bind(self, s: int, params: Table, names: Names) -> Function:
         from ..formulas.expression import Expression

@@ -11,6 +11,7 @@ from pathlib import Path
 from ...errors import IntegrandError, UsageError
 from ...names import Names
 from ...problem.arguments import OnePoint
+from ...problem.failures import MAY_CONDITION, NO_SUCCESS
 from ...problem.layouts import Function
 from ..integrands.sources import DEFAULT_TIMEOUT, Source
 from ..settings.command_words import named_path, parse, placeholders
@@ -40,6 +41,9 @@ class CommandSource(Source):
         # Threads only wait for the programs.
         return {"s": s, "layout": "point", "thread_safe": True, "executor": "threads"}
 
+    def takes(self, name: str) -> bool:
+        return any(name == used for used, _ in placeholders(self._words))
+
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
         token = _supervisor.set(supervisor := Supervisor())
@@ -47,7 +51,8 @@ class CommandSource(Source):
             yield
         except IntegrandError as error:
             if isinstance(error.__cause__, ProgramError):  # which says it all, and better
-                error.args = error.__cause__.args
+                advice = [line for line in (MAY_CONDITION, NO_SUCCESS) if line in str(error)]
+                error.args = ("\n".join([str(error.__cause__), *advice]),)
             raise
         finally:
             _supervisor.reset(token)

@@ -1,6 +1,7 @@
 """A run of one option on one problem, with any statistics beside its means."""
 
 import functools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
@@ -127,7 +128,7 @@ def conclude(
 
 def check_statistics(job: Job) -> None:
     [problem] = job.problems
-    if problem.measure.is_flat and not job.settings.ratio:
+    if problem.measure.log_mass == math.inf and not job.settings.ratio:
         raise UsageError(
             "stats describes the law of f(X), and in a plain integral over an infinite range X has "
             "no law, nor has it between limits that vary. Give --distribution, or finite --lower "

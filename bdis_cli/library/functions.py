@@ -62,7 +62,7 @@ def integrate(
     copula: str | None = None,
     copula_df: float | None = None,
     times: Any = None,
-    horizon: float | None = None,
+    horizon: float | str | None = None,
     construction: str | None = None,
     options: str | int | Sequence[str | int] | None = None,
     theta0: float | None = None,
@@ -159,7 +159,7 @@ def integrate(
     copula: str | None = None,
     copula_df: float | None = None,
     times: Any = None,
-    horizon: float | None = None,
+    horizon: float | str | None = None,
     construction: str | None = None,
     options: str | int | Sequence[str | int] | None = None,
     theta0: float | None = None,
@@ -266,7 +266,8 @@ def integrate(
     log
         f returns the logarithm of the integrand; report the logarithm of the integral.
     ratio
-        f returns a log-likelihood, then quantities: report the log evidence and posterior means.
+        f returns a log-likelihood, then any quantities: report the log evidence and their posterior
+        means, or else the inputs'.
     below
         The result is the probability that f is below T; one T, or one per output.
     above
@@ -280,7 +281,8 @@ def integrate(
         given that f succeeded, and in the row failed the probability that it does not.
     distribution
         normal (default), brownian, lebesgue, or a law for every coordinate: lognormal, gumbel,
-        weibull, uniform, poisson, or any name in scipy.stats.
+        weibull, uniform, poisson, or any name in scipy.stats. Or one vector: dirichlet,
+        multivariate_t, ball or sphere.
     distribution_params
         A parameter of the inputs' distribution, such as df=5; repeatable. In a spec: params.
     marginals
@@ -295,7 +297,7 @@ def integrate(
         Lower limits of a plain integral; or, with a distribution, where it is cut off below.
     upper
         Upper limits of a plain integral; or, with a distribution, where it is cut off above. inf
-        and pi/2 are numbers.
+        and pi/2 are numbers; a limit may use earlier coordinates, as in 1,x1.
     cov
         A normal's covariance: a .csv, .xlsx or .npy file, or 1,0.5;0.5,1.
     corr
@@ -482,7 +484,7 @@ def prepare(
     copula: str | None = None,
     copula_df: float | None = None,
     times: Any = None,
-    horizon: float | None = None,
+    horizon: float | str | None = None,
     construction: str | None = None,
     options: str | int | Sequence[str | int] | None = None,
     theta0: float | None = None,
@@ -594,7 +596,8 @@ def prepare(
     log
         f returns the logarithm of the integrand; report the logarithm of the integral.
     ratio
-        f returns a log-likelihood, then quantities: report the log evidence and posterior means.
+        f returns a log-likelihood, then any quantities: report the log evidence and their posterior
+        means, or else the inputs'.
     below
         The result is the probability that f is below T; one T, or one per output.
     above
@@ -608,7 +611,8 @@ def prepare(
         given that f succeeded, and in the row failed the probability that it does not.
     distribution
         normal (default), brownian, lebesgue, or a law for every coordinate: lognormal, gumbel,
-        weibull, uniform, poisson, or any name in scipy.stats.
+        weibull, uniform, poisson, or any name in scipy.stats. Or one vector: dirichlet,
+        multivariate_t, ball or sphere.
     distribution_params
         A parameter of the inputs' distribution, such as df=5; repeatable. In a spec: params.
     marginals
@@ -623,7 +627,7 @@ def prepare(
         Lower limits of a plain integral; or, with a distribution, where it is cut off below.
     upper
         Upper limits of a plain integral; or, with a distribution, where it is cut off above. inf
-        and pi/2 are numbers.
+        and pi/2 are numbers; a limit may use earlier coordinates, as in 1,x1.
     cov
         A normal's covariance: a .csv, .xlsx or .npy file, or 1,0.5;0.5,1.
     corr
@@ -809,7 +813,7 @@ def compare(
     copula: str | None = None,
     copula_df: float | None = None,
     times: Any = None,
-    horizon: float | None = None,
+    horizon: float | str | None = None,
     construction: str | None = None,
     options: str | int | Sequence[str | int] | None = None,
     theta0: Floats | None = None,
@@ -901,7 +905,7 @@ def compare(
     copula: str | None = None,
     copula_df: float | None = None,
     times: Any = None,
-    horizon: float | None = None,
+    horizon: float | str | None = None,
     construction: str | None = None,
     options: str | int | Sequence[str | int] | None = None,
     theta0: Floats | None = None,
@@ -1002,7 +1006,8 @@ def compare(
     log
         f returns the logarithm of the integrand; report the logarithm of the integral.
     ratio
-        f returns a log-likelihood, then quantities: report the log evidence and posterior means.
+        f returns a log-likelihood, then any quantities: report the log evidence and their posterior
+        means, or else the inputs'.
     below
         The result is the probability that f is below T; one T, or one per output.
     above
@@ -1016,7 +1021,8 @@ def compare(
         given that f succeeded, and in the row failed the probability that it does not.
     distribution
         normal (default), brownian, lebesgue, or a law for every coordinate: lognormal, gumbel,
-        weibull, uniform, poisson, or any name in scipy.stats.
+        weibull, uniform, poisson, or any name in scipy.stats. Or one vector: dirichlet,
+        multivariate_t, ball or sphere.
     distribution_params
         A parameter of the inputs' distribution, such as df=5; repeatable. In a spec: params.
     marginals
@@ -1031,7 +1037,7 @@ def compare(
         Lower limits of a plain integral; or, with a distribution, where it is cut off below.
     upper
         Upper limits of a plain integral; or, with a distribution, where it is cut off above. inf
-        and pi/2 are numbers.
+        and pi/2 are numbers; a limit may use earlier coordinates, as in 1,x1.
     cov
         A normal's covariance: a .csv, .xlsx or .npy file, or 1,0.5;0.5,1.
     corr
@@ -1206,7 +1212,7 @@ def rate(
     copula: str | None = None,
     copula_df: float | None = None,
     times: Any = None,
-    horizon: float | None = None,
+    horizon: float | str | None = None,
     construction: str | None = None,
     options: str | int | Sequence[str | int] | None = None,
     theta0: Floats | None = None,
@@ -1298,7 +1304,7 @@ def rate(
     copula: str | None = None,
     copula_df: float | None = None,
     times: Any = None,
-    horizon: float | None = None,
+    horizon: float | str | None = None,
     construction: str | None = None,
     options: str | int | Sequence[str | int] | None = None,
     theta0: Floats | None = None,
@@ -1399,7 +1405,8 @@ def rate(
     log
         f returns the logarithm of the integrand; report the logarithm of the integral.
     ratio
-        f returns a log-likelihood, then quantities: report the log evidence and posterior means.
+        f returns a log-likelihood, then any quantities: report the log evidence and their posterior
+        means, or else the inputs'.
     below
         The result is the probability that f is below T; one T, or one per output.
     above
@@ -1413,7 +1420,8 @@ def rate(
         given that f succeeded, and in the row failed the probability that it does not.
     distribution
         normal (default), brownian, lebesgue, or a law for every coordinate: lognormal, gumbel,
-        weibull, uniform, poisson, or any name in scipy.stats.
+        weibull, uniform, poisson, or any name in scipy.stats. Or one vector: dirichlet,
+        multivariate_t, ball or sphere.
     distribution_params
         A parameter of the inputs' distribution, such as df=5; repeatable. In a spec: params.
     marginals
@@ -1428,7 +1436,7 @@ def rate(
         Lower limits of a plain integral; or, with a distribution, where it is cut off below.
     upper
         Upper limits of a plain integral; or, with a distribution, where it is cut off above. inf
-        and pi/2 are numbers.
+        and pi/2 are numbers; a limit may use earlier coordinates, as in 1,x1.
     cov
         A normal's covariance: a .csv, .xlsx or .npy file, or 1,0.5;0.5,1.
     corr
@@ -1581,7 +1589,7 @@ def points(
     copula: str | None = None,
     copula_df: float | None = None,
     times: Any = None,
-    horizon: float | None = None,
+    horizon: float | str | None = None,
     construction: str | None = None,
     options: str | int | Sequence[str | int] | None = None,
     theta0: float | None = None,
@@ -1642,7 +1650,8 @@ def points(
         The dimension: how many inputs f has. compare and rate run each of a list: 5,30.
     distribution
         normal (default), brownian, lebesgue, or a law for every coordinate: lognormal, gumbel,
-        weibull, uniform, poisson, or any name in scipy.stats.
+        weibull, uniform, poisson, or any name in scipy.stats. Or one vector: dirichlet,
+        multivariate_t, ball or sphere.
     distribution_params
         A parameter of the inputs' distribution, such as df=5; repeatable. In a spec: params.
     marginals
@@ -1657,7 +1666,7 @@ def points(
         Lower limits of a plain integral; or, with a distribution, where it is cut off below.
     upper
         Upper limits of a plain integral; or, with a distribution, where it is cut off above. inf
-        and pi/2 are numbers.
+        and pi/2 are numbers; a limit may use earlier coordinates, as in 1,x1.
     cov
         A normal's covariance: a .csv, .xlsx or .npy file, or 1,0.5;0.5,1.
     corr

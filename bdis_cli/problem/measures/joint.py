@@ -79,7 +79,7 @@ class Joint(Measure):
 
     @functools.cached_property
     def is_flat(self) -> bool:
-        return self.log_mass == math.inf
+        return self.sides.is_flat
 
     @functools.cached_property
     def log_mass(self) -> float:

@@ -31,6 +31,7 @@ def first_round(findings: Findings, race: Race) -> None:
     share = budget.FIRST_ROUND_OF_A_SMALL_PILOT if is_small else budget.FIRST_ROUND
     share = max(share, min(is_plain * budget.FIRST_LOOK / allowance, budget.MOST_FOR_A_FIRST_LOOK))
     finds_a_baseline = is_plain and baseline is None and pilot.uses("baseline")
+    finds_a_baseline &= pilot.measure.log_mass < np.inf  # or else a constant has no known integral
     findings.survey = survey = Survey(pilot, share, baseline, finds_a_baseline)
     is_concentrated = survey.effective_size < _CONCENTRATED * len(survey.mass)
     findings.is_peaked = is_concentrated or pilot.measure.is_flat

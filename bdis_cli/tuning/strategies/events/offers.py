@@ -53,6 +53,8 @@ def offer_for_an_event(findings: Findings, race: Race) -> None:
         findings.lacks_a_margin = True
         return
     shares, are_flipped = _sides_to_sample(values, at_the_median[:, 0])
+    if are_flipped.any() and pilot.measure.log_mass == np.inf:  # a complement needs the whole mass
+        return
     is_one_rare_event = pilot.outputs == 1 and shares[0] < _FOR_A_MIXTURE
     if not (is_one_rare_event or pilot.uses("lines")):
         return

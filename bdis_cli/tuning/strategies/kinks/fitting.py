@@ -60,6 +60,8 @@ def fit_preintegration(
     if pilot.share(0, needs) < needs or together < FEWEST_LINES:
         return None
     lines = PilotLines(pilot, axes[0], pilot.raw(plateau.point).values[:, 0])
+    if lines.level.any() and pilot.measure.log_mass == np.inf:  # the level has no known integral
+        return None
     if (rough := _first_guess(lines, count, survey)) is None:
         return None
     seen = _integrated(lines, rough, z := lines.fresh(count))

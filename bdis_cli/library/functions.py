@@ -100,6 +100,8 @@ def integrate(
     groups: Mapping[str, Any] | None = None,
     draws: int | None = None,
     start: Any = None,
+    derivatives: Any = None,
+    levels: Any = None,
     rtol: float | Mapping[str, float] | None = None,
     atol: float | Mapping[str, float] | None = None,
     cost: float | None = None,
@@ -197,6 +199,8 @@ def integrate(
     groups: Mapping[str, Any] | None = None,
     draws: int | None = None,
     start: Any = None,
+    derivatives: Any = None,
+    levels: Any = None,
     rtol: float | Mapping[str, float] | None = None,
     atol: float | Mapping[str, float] | None = None,
     cost: float | None = None,
@@ -404,6 +408,12 @@ def integrate(
     start
         A point near a posterior's mode, in the inputs' own units, where the search begins: one
         value for each input, or mu=3,tau=0.5.
+    derivatives
+        Also report these derivatives in parameters of f or of its inputs' laws, such as
+        spot,spot.spot,spot.vol.
+    levels
+        Report the limit as a parameter grows, by multilevel sampling: steps=4 doubles it from 4,
+        and steps=4,12,40 lists the levels.
     rtol
         Go on until the interval's half-width is at most this times the estimate. For some rows
         only: price=1e-4,delta=1e-2.
@@ -522,6 +532,8 @@ def prepare(
     groups: Mapping[str, Any] | None = None,
     draws: int | None = None,
     start: Any = None,
+    derivatives: Any = None,
+    levels: Any = None,
     rtol: float | Mapping[str, float] | None = None,
     atol: float | Mapping[str, float] | None = None,
     cost: float | None = None,
@@ -734,6 +746,12 @@ def prepare(
     start
         A point near a posterior's mode, in the inputs' own units, where the search begins: one
         value for each input, or mu=3,tau=0.5.
+    derivatives
+        Also report these derivatives in parameters of f or of its inputs' laws, such as
+        spot,spot.spot,spot.vol.
+    levels
+        Report the limit as a parameter grows, by multilevel sampling: steps=4 doubles it from 4,
+        and steps=4,12,40 lists the levels.
     rtol
         Go on until the interval's half-width is at most this times the estimate. For some rows
         only: price=1e-4,delta=1e-2.

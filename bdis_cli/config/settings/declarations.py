@@ -319,6 +319,14 @@ class Settings:
         "run", v.as_given, "X,..",
         "A point near a posterior's mode, in the inputs' own units, where the search begins: one "
         "value for each input, or mu=3,tau=0.5.")
+    derivatives: Any = _setting(
+        "run", v.as_given, "NAME,..",
+        "Also report these derivatives in parameters of f or of its inputs' laws, such as "
+        "spot,spot.spot,spot.vol.", ALL[:1])
+    levels: Any = _setting(
+        "run", v.as_given, "NAME=N,..",
+        "Report the limit as a parameter grows, by multilevel sampling: steps=4 doubles it from 4, "
+        "and steps=4,12,40 lists the levels.", ALL[:1])
     rtol: float | dict[str, float] | None = _setting(
         "run", v.tolerance, "X",
         "Go on until the interval's half-width is at most this times the estimate. For some rows "

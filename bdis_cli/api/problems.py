@@ -157,9 +157,9 @@ def _open(
         trial_evaluations=source.trial_evaluations,
         may_fail=may_fail,
     )
-    named = settings.outputs
+    named, is_lone = settings.outputs, settings.ratio and probed.integrand.outputs == 1
     if settings.ratio:
-        if (is_lone := probed.integrand.outputs == 1) and source.trial_evaluations:
+        if is_lone and source.trial_evaluations:
             raise UsageError(
                 "ratio needs a log-likelihood and at least one quantity, and the simulation has "
                 "one output. Return both, or use --log for the evidence alone."
@@ -175,6 +175,8 @@ def _open(
     former = {} if settings.outputs else former_names(probed, outputs)
     fields = {} if settings.outputs else fields_of(probed)
     exact = renamed(exact, former)
+    if is_lone and not isinstance(exact, dict | None) and np.size(exact) == 1:
+        exact = {outputs[0]: np.ravel(exact)[0]}  # it is the evidence
     is_complex = probed.integrand.is_complex
     if may_fail:
         if FAILED in outputs:

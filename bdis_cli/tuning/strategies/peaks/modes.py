@@ -32,6 +32,7 @@ _MOST_STARTS = 12
 _HIGH = 1 / 16  # of the survey's points may be starts
 _USUAL_STEPS = 40  # of one climb, for a small pilot to reserve
 _STEPS_PER_CLIMB = 10, 2  # and so many more for each coordinate
+_CLIMBS_FUNDED = 4  # towards further modes, from the reserve if need be
 _FEWEST_STEPS = 4  # with which a climb is begun
 _MOST_CLIMBS = 24  # towards one mode
 _ACROSS, _ACROSS_A_PLAIN_INTEGRAL = (0.3, 0.6), (5.0, 15.0)  # widths, in those of the measure
@@ -130,8 +131,11 @@ def _with_further_modes(
         pilot.budget.allowance * budget.FRUITLESS_CLIMBS * (_MORE_PATIENT if is_narrow else 1)
     )
     fruitless = pilot.budget.part(patience)
-    with pilot.budget.drawing_on_the_reserve() as more:
-        room.size = room.spent + max(min(before, pilot.budget.left), more)
+    # The first climb may have left nothing. Tempering needs most of the reserve, if it is large.
+    is_short = _CLIMBS_FUNDED * laplace_cost(pilot.s) > before
+    with pilot.budget.drawing_on_the_reserve() if is_short else contextlib.nullcontext(0) as more:
+        funded = min(more, _CLIMBS_FUNDED * laplace_cost(pilot.s))
+        room.size = room.spent + max(min(before, pilot.budget.left), funded)
         while fruitless.left > 0 and room.left > _FEWEST_STEPS * (2 * pilot.s + 1):
             if (further := basins.next_start() or (starts.pop(0) if starts else None)) is None:
                 break

@@ -175,6 +175,8 @@ def _open(
     former = {} if settings.outputs else former_names(probed, outputs)
     fields = {} if settings.outputs else fields_of(probed)
     exact = renamed(exact, former)
+    if settings.ratio and is_lone and not isinstance(exact, dict | None) and np.size(exact) == 1:
+        exact = {outputs[0]: np.ravel(exact)[0]}  # a lone density's is its evidence
     is_complex = probed.integrand.is_complex
     if may_fail:
         if FAILED in outputs:

@@ -17,7 +17,9 @@ from .sources import CallableSource, Source
 
 _MOST_COORDINATES = 1024  # chosen, unless s is given: later draws gain little, and slow the pilot
 _NUMBERS_IN_A_BATCH = 2**20  # chosen
-_ALONG_LINES = ("lines", "kinks", "jumps")  # strategies that pseudo-random numbers mislead
+_ALONG_LINES = ("lines", "kinks")  # strategies that even a few pseudo-random numbers mislead
+# This one needs most outcomes to be free of them. Its many small calls are dear for array code.
+_BY_BISECTION = ("jumps",)
 
 
 @dataclass(eq=False)
@@ -119,7 +121,8 @@ def _traced(source: CallableSource, settings: Settings, params: Table) -> Traced
         settled["batch"] = power_of_two_below(_NUMBERS_IN_A_BATCH / tracer.numbers)
     noise = [Notice("pseudo_random", note) for note in _pseudo_random(tracer, wiring, s)]
     if wiring.is_ragged or noise:
-        settled["without"] = tuple(dict.fromkeys((*(settings.without or ()), *_ALONG_LINES)))
+        unsuited = _ALONG_LINES + _BY_BISECTION * bool(noise or wiring.axes)
+        settled["without"] = tuple(dict.fromkeys((*(settings.without or ()), *unsuited)))
     notices = [*(Notice("layout", note) for note in notes), *noise]
     wired = SimulationSource(source.label, source, count, wiring, tracer.meter.evaluations)
     return Traced(wired, replace(settings, **settled), s, tuple(notices))

@@ -34,6 +34,12 @@ def test_a_lone_log_density_gives_the_inputs_posterior_means():
     assert "shift" not in result.choice.summary
 
 
+def test_the_one_exact_value_of_a_lone_density_is_its_evidence():
+    result = integrate(log_likelihood, marginals=PRIORS, exact=LOG_EVIDENCE, log=True, **FIXED)
+    assert [row.exact for row in result.report.results] == [LOG_EVIDENCE, None, None, None]
+    assert "logarithm of the integral" not in str(result)
+
+
 def test_a_lone_log_density_may_take_single_points_and_overwrite_them():
     def f(x):
         x -= 1

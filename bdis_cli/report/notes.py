@@ -33,7 +33,7 @@ def power_of_two(m: object) -> Maths:
 
 
 def scale_note(report: ReportData) -> Phrase:
-    if report.settings.get("log"):
+    if report.settings.get("log") and not report.settings.get("ratio"):
         return ("The numbers are for the logarithm of the integral.",)
     for side in ("below", "above"):
         if levels := report.settings.get(side):

@@ -107,7 +107,9 @@ def test_a_hierarchy_has_the_same_evidence_whether_it_is_centred_or_not():
 
     restated = integrate("schools", budget=2**17, seed=1)
     assert close_to(restated, restated.exact, 1e-3)
-    assert close_to(integrate(centred, s=10, distribution="lebesgue", **RUN), restated.exact, 3e-3)
+    for seed in (1, 21):  # the density rises without bound in the funnel's neck
+        result = integrate(centred, s=10, distribution="lebesgue", **RUN | {"seed": seed})
+        assert close_to(result, restated.exact, 3e-3)
 
 
 def test_a_conditional_normal_has_the_slope_that_it_states_and_an_inverse():

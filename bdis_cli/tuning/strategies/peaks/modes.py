@@ -43,6 +43,7 @@ _MORE_PATIENT = 3
 _NOT_THERE = 0.25  # below the top, in log density for each coordinate
 _FEW = 5  # coordinates, in which a narrow mode can be hit
 _POWER_RATIO = 100.0  # between the powers of f in successive tempered climbs
+_NARROWEST = 1e-12  # of a mode's place: a few thousand doubles
 _CLIFF = 1e100  # such a drop in one step is no curvature, and would overflow
 _FLAT = 1e-4  # a smaller curvature widens an axis no further in one go
 _ARRIVED = 1e-3  # a climb that gains less log density than this was at the top already
@@ -90,6 +91,8 @@ def find_modes(findings: Findings, race: Race) -> None:
                 ).frame
     climb = functools.partial(_mode_above, log_density, lambda: room.left)
     if (first := next(filter(None, (climb(start, []) for start in starts)), None)) is None:
+        return
+    if _is_a_pole(first.frame):
         return
     # The climb may have been cut short, where f is too sharp for tempering to make up for that.
     if room.left < laplace_cost(s) // 2 and _rising_powers(survey):
@@ -139,7 +142,7 @@ def _with_further_modes(
         while fruitless.left > 0 and room.left > _FEWEST_STEPS * (2 * pilot.s + 1):
             if (further := basins.next_start() or (starts.pop(0) if starts else None)) is None:
                 break
-            if mode := climb(further, modes):
+            if (mode := climb(further, modes)) and not _is_a_pole(mode.frame):
                 modes.append(mode)
                 basins.add(mode, room.left // 2)
                 fruitless = pilot.budget.part(patience)
@@ -160,6 +163,13 @@ def _widen_the_survey(pilot: Pilot, survey: Survey, mode: Frame) -> None:
         # A wide mode needs few points, and its flanks hide a narrow one from all but a near hit.
         around[1:], share = [Frame(scale=np.full(pilot.s, w)) for w in _ALL_OVER], 2 * share
     survey.look(frames + around, share)
+
+
+def _is_a_pole(mode: Frame) -> bool:
+    """A density that rises without bound, as in a funnel, is climbed until its digits run out."""
+    scale = np.asarray(mode.scale)
+    widths = 1 / np.linalg.norm(np.linalg.inv(scale), axis=0) if scale.ndim == 2 else scale
+    return bool((widths < _NARROWEST * np.abs(np.asarray(mode.shift))).any())
 
 
 def _search_share(pilot: Pilot) -> float:

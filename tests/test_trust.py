@@ -22,6 +22,20 @@ def test_the_pareto_fit_agrees_with_maximum_likelihood(shape):
     assert fitted == pytest.approx(stats.genpareto.fit(excesses, floc=0)[0], abs=0.01)
 
 
+@pytest.mark.parametrize("seed", [1, 3, 4])
+def test_residuals_that_cluster_are_not_taken_for_a_long_tail(seed):
+    laws = [stats.binom(10, 0.2), stats.beta(1, 3)]
+    result = integrate(lambda x: x, marginals=laws, budget=3800, seed=seed)
+    assert result.estimate == pytest.approx([2, 0.25], abs=1e-3)
+    assert "heavy_tail" not in codes(result)
+
+
+def test_the_corners_of_many_dimensions_do_not_inflate_an_error_bar():
+    shift = [0.5] + [0] * 63
+    result = integrate(lambda x: x[:, 0] ** 2, s=64, option=5, shift=shift, m=8, seed=1)
+    assert close_to(result, 1, 0.05)
+
+
 @pytest.mark.parametrize("option", ["auto", 2, 5])
 @pytest.mark.parametrize(
     "problem",

@@ -110,7 +110,12 @@ def _beyond_a_break(
         return 0.0, 0.0
     if not (is_a_plateau and spread < _LEVEL and len(heights) > 2):
         heights = heights / (own - 1)  # a kink's grow with the distance
-    return float(_chances(widths, is_stray.sum(keepdims=True))[0]), float(heights.min())
+    # Along one axis all corners are equally far out, so they alone would overstate the chance.
+    bounds = (
+        _chances(widths * asked, (is_stray & asked).sum(keepdims=True))[0]
+        for asked in (widths > 0, widths < widths.max())
+    )
+    return float(min(bounds)), float(heights.min())
 
 
 def _chances(widths: Floats, counts: Floats) -> Floats:

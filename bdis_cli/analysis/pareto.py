@@ -10,6 +10,7 @@ from ..arrays import Floats
 
 _MOST_NUMBERS = 2**20  # in one array
 _GRID = 30  # values of -k / scale, placed as Zhang and Stephens' prior has them
+_UNLUCKY_RANK = 5  # the largest value lies below this rank's expected place with a chance of e^-5
 
 
 def tail_shapes(falling: Floats) -> Floats:
@@ -29,4 +30,7 @@ def tail_shapes(falling: Floats) -> Floats:
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
         rate = (weights * rates).sum(axis=1) / weights.sum(axis=1)
         fitted = np.log1p(-rate[:, None] * excesses).mean(axis=1)
+        # Values that nearly tie with the threshold also raise the fit, but make no long tail.
+        is_short = excesses[:, n // 2] * np.log2(n / _UNLUCKY_RANK) > 1
+    fitted = np.where(is_short, np.minimum(fitted, 0), fitted)
     return np.where(np.isfinite(fitted), fitted, -np.inf)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..config.levels import read_levels
 from ..config.measures.recipe import settles_ties
 from ..config.settings.declarations import Table
 from ..engine.executors.base import Dispatcher
@@ -96,6 +97,9 @@ def _fingerprint(job: Job, problem: Problem) -> Table:
         parts["set of statistics"] = sorted(word.lower() for word in job.settings.stats)
     if job.settings.groups and (factors := job.factors):
         parts["set of groups"] = factors.members
+    if job.settings.levels:
+        ladder = read_levels(job.settings.levels)
+        parts["set of levels"] = [ladder.rungs, ladder.formula, job.settings.replicates]
     if job.settings.start is not None:
         parts["start"] = job.settings.start
     if job.settings.ratio and (threshold := threshold_of(job.settings)):

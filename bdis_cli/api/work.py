@@ -15,7 +15,7 @@ from ..engine.recall import RecallingPool
 from ..errors import Notice
 from ..problem.integrand import Integrand
 from ..results.draws import Draws
-from ..results.records import Distribution, Rate, Row
+from ..results.records import Distribution, Limit, Rate, Row
 from ..results.reports import Choice, History
 from .job import Job
 from .journal import Journal
@@ -38,6 +38,7 @@ class Outcome:
     history: History = ()
     distributions: Sequence[Distribution] = ()
     draws: Sequence[Draws] = ()
+    levels: list[Limit] = field(default_factory=list)
     executor: str = "serial"
     interrupted: bool = False
 
@@ -64,6 +65,7 @@ class Outcome:
             tuple(self.distributions),
             tuple(self.draws),
             job.naming,
+            tuple(self.levels),
         )
         if self.interrupted:
             raise Interrupted(report)

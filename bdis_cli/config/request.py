@@ -4,7 +4,7 @@ import contextlib
 import os
 import re
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -19,6 +19,7 @@ from .integrands.sources import (
     Source,
     module_source,
 )
+from .levels import at_level, read_levels
 from .settings.declarations import DECLARATIONS, MEASURE_KEYS, Settings, Table
 from .settings.layers import override, read_layer
 from .settings.spec import parse_spec, with_command_from
@@ -60,6 +61,17 @@ class Request:
         """Every call of the integrand belongs inside this."""
         return self.source.running() if self.source else contextlib.nullcontext()
 
+    def at_level(self, rung: Table) -> "Request":
+        """A simulation is traced again, since it draws more at a finer level."""
+        settings = Settings(**at_level(self.layer, rung))
+        if not (self.source and self.source.trial_evaluations):
+            return replace(self, settings=settings)
+        from .integrands.simulations import SimulationSource, trace  # slow to import
+
+        assert isinstance(self.source, SimulationSource)
+        traced = trace(self.source.source, settings)
+        return replace(self, source=traced.source, settings=traced.settings, default_s=traced.s)
+
 
 def resolve(target: Target | SpecText, keywords: Mapping[str, Any], command: str) -> Request:
     flags = with_command_from(Path(), read_layer(keywords))
@@ -91,8 +103,10 @@ def resolve(target: Target | SpecText, keywords: Mapping[str, Any], command: str
     own = read_layer(source.defaults(), lambda key: f"{source.label}: ") if source else {}
     default_s = own.pop("s", (None,))[0]
     layer = override(own, given)
+    has_levels = "levels" in layer and command == "integrate"
+    first = at_level(layer, read_levels(layer["levels"]).rungs[0]) if has_levels else layer
     if default_s is None and isinstance(source, CallableSource):
-        default_s = source.dimension(layer.get("params", {}) | layer.get("sweep", {}))
+        default_s = source.dimension(first.get("params", {}) | first.get("sweep", {}))
     # A built-in's `exact` is for its own measure. A user's file and spec are written as a pair.
     baseline = own if "builtin" in layer else override(own, spec)
     same_measure = all(repr(layer.get(key)) == repr(baseline.get(key)) for key in _LAW_KEYS)
@@ -100,7 +114,7 @@ def resolve(target: Target | SpecText, keywords: Mapping[str, Any], command: str
     trusted = same_measure or ("builtin" not in layer and not baseline.keys() & set(_LAW_KEYS))
     # A file's `exact` is for the event that it declares itself, or else for its mean.
     trusted &= all(layer.get(key) == own.get(key) for key in _EVENT_KEYS)
-    settings = Settings(**layer)
+    settings = Settings(**first)
     if isinstance(source, CallableSource) and _is_a_simulation(source, settings):
         from .integrands.simulations import trace  # slow to import
 

@@ -70,6 +70,34 @@ class Rate:
         return self.integrand, self.s, self.option, self.output
 
 
+@dataclass(frozen=True)
+class Level:
+    """The first level is f itself. Each other is f less f at the level before."""
+
+    params: dict[str, float]
+    mean: float
+    stderr: float
+    variance: float  # of one point's value, among the first few plain points
+    cost: float  # of one point, as modelled
+    points: int  # that the mean is from
+    evaluations: int  # of f, with those of pilots and checks
+    method: str | None  # as a pilot chose it
+
+
+@dataclass(frozen=True)
+class Limit:
+    """How one output's limit was reached. An order that the levels do not show is None."""
+
+    integrand: str
+    output: str
+    levels: tuple[Level, ...]
+    work: float  # the modelled cost of the whole run
+    bias: float  # a bound on what is left, which the interval includes
+    order: float | None  # the differences' means fall like this power of the parameter
+    variance_order: float | None  # and their variances like this one
+    extrapolated: float | None  # the order that was removed from the estimate
+
+
 class Label(NamedTuple):
     """What a row is of."""
 

@@ -13,7 +13,7 @@ from ..errors import Notice
 from ..names import Names
 from ..sampling.sampler import Sampler
 from .draws import Draws
-from .records import Distribution, Rate, Row
+from .records import Distribution, Limit, Rate, Row
 
 OWN_COLUMNS = ("replicate", "weight")  # of a table of points
 History = tuple[Row, ...] | Callable[[], tuple[Row, ...]]
@@ -84,6 +84,7 @@ class ReportData:
     distributions: tuple[Distribution, ...] = field(default=(), repr=False)  # if `stats` has any
     draws: tuple[Draws, ...] = ()  # if they were asked for: one, or one for each value of a strip
     naming: Naming = field(default_factory=lambda: Naming({}, {}), repr=False)
+    levels: tuple[Limit, ...] = ()  # one for each row, if the run had levels
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"history": self.history}

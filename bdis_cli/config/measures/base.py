@@ -7,6 +7,7 @@ from ...errors import Notice, UsageError
 from ...names import Names
 from ...problem.measures import Measure
 from ...problem.measures.base import Shown
+from ...problem.measures.coupling import Block
 from ..settings.declarations import Table
 from ..tables.matrices import read_array
 from .bounds import read_bounds
@@ -17,6 +18,7 @@ class Inputs(NamedTuple):
     names: Names = Names()
     power_tails: tuple[str, ...] = ()  # the laws that have one
     parameters: frozenset[str] = frozenset()  # those of f's that the laws use
+    blocks: tuple[Block, ...] = ()  # the leading inputs' normals, by which levels are coupled
 
     @property
     def shown(self) -> Measure:

@@ -8,6 +8,7 @@ from ...arrays import Floats
 from ...errors import UsageError
 from ...names import Input, Names
 from ...problem.measures.brownian import Motions, brownian_factor
+from ...problem.measures.coupling import BY_INCREMENTS, Block
 from ...problem.measures.gaussian import Gaussian, covariance_factor
 from ..settings.declarations import Table
 from ..tables.matrices import check_dense, read_array
@@ -21,7 +22,7 @@ class BrownianRecipe:
     def __init__(self, given: Table) -> None:
         self._vectors, self._horizon = Vectors(given, "mean", "sd"), given.get("horizon", 1.0)
         self._times = read_array(given["times"], "times") if "times" in given else None
-        self._construction = given.get("construction", "pca")
+        self._construction = "cholesky" if BY_INCREMENTS.get() else given.get("construction", "pca")
         self._corr = read_correlation(given["corr"]) if "corr" in given else None
         self._motions = 1 if self._corr is None else implied_size(self._corr) or 2
 
@@ -46,10 +47,10 @@ class BrownianRecipe:
         if self._construction == "pca":
             check_dense(steps, "construction = pca (unlike bridge)")
         times, (mean, sd) = self._grid(steps), (self._each(key, s) for key in ("mean", "sd"))
-        spreads = np.tile(np.sqrt(times), self._motions)
+        spreads, blocks = np.tile(np.sqrt(times), self._motions), (Block(s, times),)
         if self._corr is None:
             factor = brownian_factor(times, self._construction)
-            return Inputs(Gaussian(mean, sd, factor, spreads, "brownian"))
+            return Inputs(Gaussian(mean, sd, factor, spreads, "brownian"), blocks=blocks)
         labels = self._corr.labels or ()
         if len(labels) < 2 or not all(
             n.isidentifier() and not keyword.iskeyword(n) for n in labels
@@ -58,7 +59,8 @@ class BrownianRecipe:
         corr = correlation_of(self._corr._replace(labels=None), labels, False)
         motions = Motions(times, self._construction, covariance_factor(corr, "pca"))
         names = Names(tuple(Input(name, k * steps, steps) for k, name in enumerate(labels)))
-        return Inputs(Gaussian(mean, sd, motions, spreads, "brownian, correlated"), names)
+        measure = Gaussian(mean, sd, motions, spreads, "brownian, correlated")
+        return Inputs(measure, names, blocks=blocks)
 
     def _each(self, key: str, s: int) -> Floats | None:
         if key in self._vectors and self._vectors[key].size == self._motions:

@@ -12,6 +12,7 @@ from ...errors import UsageError, excerpt
 from ...limits import MAX_DIMENSION
 from ...names import Input, Names
 from ...problem.measures import Marginals
+from ...problem.measures.coupling import Block
 from ..formulas.tree import Coordinate
 from ..settings import values
 from ..settings.declarations import Table
@@ -165,7 +166,8 @@ class MarginalsRecipe:
         ]
         stepped = [j for one in placed for j in range(one.rows.start, one.rows.stop)]
         inputs = self._copula.build(self._groups, self._names, self._own_correlations(s), stepped)
-        fixed = inputs.measure
+        blocks = (Block(one.size, one.draft.times if one.draft else None) for one in self._entries)
+        fixed, inputs = inputs.measure, inputs._replace(blocks=tuple(blocks))
         assert isinstance(fixed, Marginals)
         return inputs._replace(measure=joined(fixed, placed, inputs.names)) if placed else inputs
 

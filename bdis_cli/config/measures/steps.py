@@ -40,6 +40,7 @@ class Draft(NamedTuple):
     sides: Sequence[tuple[float, float]] = ((0.0, 1.0),)  # as in `Joint`; the last one repeats
     range: tuple[Any, Any] = (-math.inf, math.inf)
     mixing: Table | None = None  # the law of a hidden input, which `given` then has as `mixing`
+    times: Floats | None = None  # of a Brownian input
 
 
 class Placed(NamedTuple):

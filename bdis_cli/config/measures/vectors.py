@@ -97,12 +97,15 @@ def _brownian(keys: Table, count: int | None) -> Vector:
         labels = Input("path ", 0, paths).labels
         fixed["corr"] = correlation_of(corr._replace(labels=None), labels, False)
     recipe = BrownianRecipe(fixed)
-    unit, convert = Scaled(recipe.build(size).measure), functools.partial(_of_paths, steps, size)
+    built = recipe.build(size)
+    unit, convert = Scaled(built.measure), functools.partial(_of_paths, steps, size)
     identity = construction, recipe.identity()
     draft = Draft(
         "brownian", read_parameters(keys), lambda _: (unit, convert), identity, [paths or 1]
     )
-    return Vector(draft, size, paths)
+    horizon, times = draft.given.get("horizon"), np.asarray(built.blocks[0].times)
+    times = times * horizon if isinstance(horizon, float) and horizon > 0 else times
+    return Vector(draft._replace(times=times), size, paths)
 
 
 def _of_paths(steps: int, size: int, values: Values) -> Values:

@@ -28,6 +28,7 @@ def write(content: ReportData | PointsData | Plan, out: TextIO) -> None:
         keys = ("results", "rates", "warnings", "choices", "history")
         keys += ("distributions",) * bool(content.distributions)
         keys += ("draws",) * bool(content.draws)
+        keys += ("levels",) * bool(content.levels)
         lists = {key: getattr(content, key) for key in keys}
     head = {"schema": SCHEMA, "command": command, "version": __version__}
     out.write(_text(head | {"settings": content.settings, "seconds": seconds} | more)[:-1])

@@ -72,6 +72,10 @@ class _Run(Protocol):
 
 
 def _kind_of_run(job: Job) -> Callable[[Job], _Run]:
+    if job.settings.levels:
+        from .multilevel import InLevels  # most runs never need it
+
+        return InLevels
     if job.settings.draws:
         from .draws import WithDraws  # most runs never need it
 

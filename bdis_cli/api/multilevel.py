@@ -225,7 +225,7 @@ class InLevels:
             if level.audited_m < level.m:
                 return _Step(k, level.m, "audit")
         in_doubt = [k for k, one in enumerate(self._levels) if _undermined(one.notices)]
-        for k in in_doubt * is_met:
+        for k in in_doubt if is_met else ():
             if step := self._doubling(k):
                 return step
         if is_met and self._has_tolerance and not in_doubt and len(self._levels) >= _FIRST_LEVELS:

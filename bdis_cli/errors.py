@@ -15,6 +15,7 @@ _UNDERMINING = (
     "few_points",
     "heavy_tail",
     "no_limit",
+    "not_smooth",
     "shared_noise",
     "skewed",
     "stale",

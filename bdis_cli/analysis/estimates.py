@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +41,11 @@ class Estimate:
     high: Floats
     replicates: Floats  # (replicates, outputs)
     is_log: Mask
+    floor: Floats | float = 0.0  # of the standard error: what the replicates' spread cannot show
+
+    def with_bias(self, bound: Floats) -> "Estimate":
+        stderr = np.hypot(self.stderr, bound)
+        return replace(self, stderr=stderr, low=self.low - bound, high=self.high + bound)
 
     @property
     def half_width(self) -> Floats:
@@ -146,6 +151,8 @@ def interval(
         logs[0] = stderr / value
         shown = np.where(is_log, logs, shown)
     error, centre, low, high = shown[:4]
+    floor = np.maximum(floor, unseen)
+    floor = np.where(is_log, floor / value, in_true_units(floor, exponent))
     if np.count_nonzero(np.isinf(centre) > is_log):
         raise overflow()
     if has_logs or reading.offset is not None:
@@ -155,7 +162,7 @@ def interval(
         error, low, high = np.maximum(error, coarse * ~is_log), low - coarse, high + coarse
     if reading.is_a_probability:
         low, high = np.clip(low, 0, 1), np.clip(high, 0, 1)
-    return Estimate(centre, error, low, high, shown[4:], is_log)
+    return Estimate(centre, error, low, high, shown[4:], is_log, floor)
 
 
 def tail_weight(pooled: Pooled) -> Floats:

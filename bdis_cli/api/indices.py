@@ -174,7 +174,7 @@ class _Pairs(Track):
         )
 
     def _seen_through(self, pool: Dispatcher) -> Dispatcher:
-        return DerivedPool(pool, self._pick_freeze)
+        return DerivedPool(pool, self._pick_freeze, self.cost)
 
     def _assessed(
         self, series: Series, nets: list[Tally], m: int, audit: Audit | None

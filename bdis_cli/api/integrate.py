@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Protocol
 
+from ..config.derivatives import read_derivatives
 from ..config.evaluated.finding import read_if_table
 from ..config.integrands.siblings import lending_the_path
 from ..config.request import DataFrame, Request, Target, resolve
@@ -13,7 +14,7 @@ from ..engine.executors.pool import Progress
 from ..engine.loop import Size
 from ..errors import UsageError
 from ..results.reports import Plan
-from .integration import Integration, check_statistics, check_tolerances
+from .integration import Integration, check_rows, check_statistics
 from .job import Job, open_job
 from .journal import Journal
 from .keywords import errors_in_callers_words
@@ -76,8 +77,12 @@ def _kind_of_run(job: Job) -> Callable[[Job], _Run]:
         from .multilevel import InLevels  # most runs never need it
 
         return InLevels
+    if job.settings.derivatives:
+        from .derivatives import WithDerivatives  # likewise
+
+        return WithDerivatives
     if job.settings.draws:
-        from .draws import WithDraws  # most runs never need it
+        from .draws import WithDraws  # likewise
 
         return WithDraws
     if job.settings.stats and job.factors:
@@ -92,8 +97,9 @@ def open_one(request: Request) -> Job:
     settings = request.settings
     if len(settings.s or ()) > 1:
         raise UsageError("integrate takes one s. To try several, use compare.")
-    if settings.stats or settings.groups:
-        read_statistics(settings)  # checked before f is called
+    if settings.stats or settings.groups or settings.derivatives:
+        read_derivatives(settings.derivatives)
+        read_statistics(settings)  # both are checked before f is called
         settings = replace(settings, exact=split_exact(settings.exact)[0])
         if settings.groups and not (settings.cov is None and settings.corr is None):
             # Principal components that tie would mix groups that are independent.
@@ -107,7 +113,7 @@ def open_one(request: Request) -> Job:
     job = open_job(request, ("auto",), as_a_strip=bool(settings.sweep))
     if settings.stats:
         check_statistics(job)
-    check_tolerances(job)
+    check_rows(job)
     if len(job.options) > 1:
         raise UsageError("integrate takes one option. To try several, use compare.")
     return job

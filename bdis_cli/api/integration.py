@@ -35,7 +35,7 @@ class Integration:
             self._stop.size.replicates,
         )
         job.check_memory(replicates, 1 + len(job.statistics))
-        self.job = _sketched(job, replicates) if job.statistics else job
+        self.job = sketched(job, replicates) if job.statistics else job
 
     def run(
         self,
@@ -48,9 +48,10 @@ class Integration:
     ) -> Size:
         """Returns the size that it has reached. The other arguments are for one of two runs."""
         [problem], [option] = self.job.problems, self.job.options
-        stop, summed = self._stop, _summed(self.job, self._stop, journal)
-        if summed:
-            option, stop = summed
+        stop = self._stop
+        if summed := summed_option(self.job, journal, stop.evaluations):
+            option, stop = summed[0], AtASize(stop.evaluations, summed[1], 0)
+            stop.status = "converged" if has_tolerance(self.job.settings) else "ok"
         self.track = track = Track(Work(self.job, problem, journal, progress), option, role=role)
         outcome.notices += self._notices
         self.found = found = conclude(track, stop, outcome, spent, is_worth_it)
@@ -65,25 +66,22 @@ class Integration:
         return Size(found.pooled.count, found.m)
 
 
-def _summed(job: Job, stop: AtASize, journal: Journal) -> tuple[Option, AtASize] | None:
+def summed_option(job: Job, journal: Journal, evaluations: float) -> tuple[Option, Size] | None:
     """If `auto` may sum over the inputs' states, for no more than a run with a pilot would take."""
     [problem], [option] = job.problems, job.options
     is_free = option.is_open and "sums" not in (option.settings.without or ())
-    has_begun = not all(
-        one.get("method", {}).get("summed") for one in journal.state.choices.values()
-    )
+    records = (one for one in journal.state.choices.values() if "made" not in one)
+    has_begun = not all(one.get("method", {}).get("summed") for one in records)
     needs_points = job.statistics or job.settings.draws or job.settings.replicates
     if has_begun or not is_free or needs_points or problem.controls:
         return None
     if (states := count_states(problem.measure, problem.s)) is None:
         return None
     m = (states - 1).bit_length()
-    room = int(min(stop.evaluations, first_size(job)[0].first_evaluations))
+    room = int(min(evaluations, first_size(job)[0].first_evaluations))
     if not (replicates := min(room >> m, _SUMS)):
         return None
-    exhaustive = AtASize(stop.evaluations, Size(replicates, m), 0)
-    exhaustive.status = "converged" if has_tolerance(job.settings) else "ok"
-    return replace(option, settings=replace(option.settings, summed=True)), exhaustive
+    return replace(option, settings=replace(option.settings, summed=True)), Size(replicates, m)
 
 
 class _IfWorthIt(Stop[Track]):
@@ -122,7 +120,7 @@ def conclude(
         outcome.notices += found.notices()
     outcome.notices += filter(None, [track.option.transport.caveat])
     if not outcome.interrupted:
-        outcome.notices += stop.shortfalls(track.heading.labels, outcome.rows, outcome.notices)
+        outcome.notices += stop.shortfalls(track.heading.labels, outcome)
     return found
 
 
@@ -134,33 +132,26 @@ def check_statistics(job: Job) -> None:
             "no law, nor has it between limits that vary. Give --distribution, or finite --lower "
             "and --upper."
         )
-    suffixes = _suffixes(job)
-    if (count := len(problem.outputs) * (1 + len(suffixes))) > MAX_OUTPUTS:
-        raise UsageError(
-            f"stats would give {count:,} rows; the limit is {MAX_OUTPUTS:,}. Ask for fewer, or "
-            "return fewer outputs."
-        )
-    names = [label.name for label in job.labels(problem, suffixes)]
-    for name in job.exact_statistics:
-        if name not in names:
-            raise UsageError(f"exact names no row {name!r}; {suggest(name, names)}")
 
 
-def check_tolerances(job: Job) -> None:
-    for key, given in {"rtol": job.settings.rtol, "atol": job.settings.atol}.items():
-        for name in given if isinstance(given, dict) else ():
-            rows = [label.name for label in job.labels(job.problems[0], _suffixes(job))]
-            if name not in rows:
+def check_rows(job: Job) -> None:
+    settings, tables = job.settings, {"rtol": job.settings.rtol, "atol": job.settings.atol}
+    if settings.stats or settings.derivatives:
+        each = (1 + len(job.suffixes)) * (1 + len(job.derivatives))
+        if (count := len(job.problems[0].outputs) * each) > MAX_OUTPUTS:
+            raise UsageError(
+                f"{'stats' if settings.stats else 'derivatives'} would give {count:,} rows; the "
+                f"limit is {MAX_OUTPUTS:,}. Ask for fewer, or return fewer outputs."
+            )
+        tables = {"exact": job.exact_statistics, **tables}
+    for key, given in tables.items():
+        if isinstance(given, dict):
+            rows = dict.fromkeys(label.name for label in job.rows)
+            for name in (name for name in given if name not in rows):
                 raise UsageError(f"{key} names no row {name!r}; {suggest(name, rows)}")
 
 
-def _suffixes(job: Job) -> list[str]:
-    """Of the further rows of each output."""
-    factors = job.factors
-    return [item.name for item in job.statistics] + (factors.suffixes if factors else [])
-
-
-def _sketched(job: Job, replicates: int) -> Job:
+def sketched(job: Job, replicates: int) -> Job:
     """With an integrand whose blocks also sketch the laws of its outputs."""
     from ..problem.estimands.statistics.clusters import Focus  # most runs never need it
 

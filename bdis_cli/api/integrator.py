@@ -8,21 +8,31 @@ import time
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from ..analysis.assessment import Assessment
+from ..analysis.derivatives import RUNGS, Move, differentiate, moves
+from ..analysis.estimates import Estimate
 from ..analysis.pooled import mass_of
 from ..analysis.reuse import Reassessed, Reuse
+from ..analysis.steps import Step, after_a_failure
 from ..analysis.tolerance import Tolerance
+from ..arrays import Floats
 from ..config.integrands.siblings import lending_the_path
 from ..config.methods.options import Option
 from ..config.request import Request, Target, resolve
 from ..config.settings.declarations import Table
 from ..config.statistics import read_statistics
+from ..engine.derived import DerivedPool
+from ..engine.executors.base import Dispatcher
 from ..engine.executors.blas import one_blas_thread
 from ..engine.executors.pool import Progress
 from ..engine.fixed_points import POINTS_PER_AUDITOR, FixedPoints
 from ..engine.loop import Size
-from ..errors import Notice, UsageError, warn_of
+from ..errors import IntegrandError, Notice, UsageError, warn_of
 from ..limits import MAX_M, MAX_PREPARED_VALUES
+from ..problem.integrand import Integrand
 from ..problem.measures import Measure
 from ..results.records import Label, Status
 from ..schemes.method import Rule
@@ -30,13 +40,13 @@ from ..schemes.plain import PLAIN
 from ..storage.plain import plain
 from ..tuning.auto import ADAPTIVE
 from ..tuning.racing.setups import DITHER
+from .derivatives import WithDerivatives, notices_with_derivatives
 from .draws import draw, kept_for_draws
 from .integrate import open_one
 from .integration import Integration
 from .job import Job
 from .journal import Journal
 from .keywords import errors_in_callers_words, notices_in_callers_words
-from .problems import Problem
 from .result import Report, Result
 from .sizing import requested_span
 from .stops import DEFAULT_SIZE, has_tolerance
@@ -75,6 +85,36 @@ class Integrator:
             result = self._tuning.result_at(params)
         warn_of(result.warnings, stacklevel=2)
         return result
+
+    def value_and_gradient(self, x: ArrayLike) -> tuple[float | Floats, Floats]:
+        """For `scipy.optimize.minimize(integrator.value_and_gradient, x0, jac=True)`.
+
+        x has a value for each first derivative in `derivatives`, in that order. With several
+        outputs, the value is a vector and the gradient their Jacobian.
+        """
+        wanted = self._tuning.job.derivatives
+        table = np.reshape(self(**self._named(x)).estimate, (-1, 1 + len(wanted)))
+        jacobian = table[:, [k for k, one in enumerate(wanted, 1) if len(one) == 1]]
+        return (float(table[0, 0]), jacobian[0]) if len(table) == 1 else (table[:, 0], jacobian)
+
+    def gradient(self, x: ArrayLike) -> Floats:
+        """The second of those alone: the `jac` of `minimize`, `least_squares` and `root`."""
+        return self.value_and_gradient(x)[1]
+
+    def value(self, x: ArrayLike) -> float | Floats:
+        """The first alone, which takes no derivatives."""
+        with errors_in_callers_words():
+            result = self._tuning.result_at(self._named(x), has_derivatives=False)
+        warn_of(result.warnings, stacklevel=2)
+        return result.estimate
+
+    def _named(self, x: ArrayLike) -> Table:
+        names = [one[0] for one in self._tuning.job.derivatives if len(one) == 1]
+        if not names:
+            raise UsageError('name the parameters of x, as in prepare(f, derivatives="vol,rate").')
+        if len(numbers := np.ravel(x).tolist()) != len(names):
+            raise UsageError(f"x must have one value for each of {', '.join(names)}.")
+        return dict(zip(names, numbers, strict=True))
 
     def retune(self, /, **params: Any) -> Self:
         """Run a new pilot at these parameters, which become the defaults. Returns this object."""
@@ -123,31 +163,32 @@ class _Tuning:
     rule: Rule
     found: Assessment
     result: Result
+    steps: dict[str, Step]  # of any derivatives
 
-    def result_at(self, params: Table) -> Result:
+    def result_at(self, params: Table, has_derivatives: bool = True) -> Result:
         started, job, tuned = time.perf_counter(), self.job, self.result.report
-        (points, reuse, turn), [problem] = self._ready, job.problems
+        turn, [problem] = self._ready[2], job.problems
         with turn, job.request.running():
-            integrand = problem.integrand_at(params)
-            if not problem.inputs.parameters.isdisjoint(params):
-                points, reuse = self._under(measure := _measure_at(problem, params))
-                if integrand.focus and integrand.focus.log_mass is not None:
-                    focus = integrand.focus._replace(log_mass=measure.log_mass)
-                    integrand = replace(integrand, focus=focus)
+            integrand, points, reuse = self._at(params, {})
             with contextlib.closing(open_pool(job, problem, integrand, None)) as pool:
                 values = points.evaluate(pool)
+                found, spent = reuse.assess(integrand, values), values.evaluations
                 room = job.settings.budget and kept_for_draws(job)
                 draws, of_draws, for_draws = draw(job, pool, points.rule, room)
-        found, heading = reuse.assess(integrand, values), self.found.heading
+                if self.steps and has_derivatives:
+                    found, spent = self._with_derivatives(pool, params, found, spent)
+        heading = self.found.heading
+        heading = heading._replace(labels=self._labels) if has_derivatives else heading
         notices = [*found.notices, *self._staleness(found), *of_draws, *pool.notices]
         settings, given = tuned.settings, tuned.given
         if params:  # an exact value was for the other parameters
             changed = {"params": {**given.get("params", {}), **params}}
             shown = plain(changed["params"], infinity=str)
             settings, given = {**settings, "params": shown}, {**given, **changed}
-            heading = heading._replace(labels=self._inexact_labels)
-        status = self._status(found, notices)
-        rows = heading.rows(found.estimate, self.found.m, values.evaluations + for_draws, status)
+            inexact = [one if one.exact is None else one._replace(exact=None) for one in heading[0]]
+            heading = heading._replace(labels=inexact)
+        status = self._status(found, notices) if has_derivatives else "ok"
+        rows = heading.rows(found.estimate, self.found.m, spent + for_draws, status)
         report = Report(
             "integrate",
             settings,
@@ -161,6 +202,35 @@ class _Tuning:
             naming=tuned.naming,
         )
         return Result.of(report)
+
+    def _at(self, params: Table, offsets: Table) -> tuple[Integrand, FixedPoints, Reuse]:
+        [problem] = self.job.problems
+        integrand, inputs = problem.integrand_at(params, offsets), problem.inputs_at(params, offsets)
+        if inputs is problem.inputs:
+            return integrand, *self._ready[:2]
+        return integrand.under(inputs.measure), *self._under(inputs.measure)
+
+    def _with_derivatives(
+        self, pool: Dispatcher, params: Table, centre: Reassessed, spent: int
+    ) -> tuple[Reassessed, int]:
+        """Steps shrink as a parameter nears 0, and wherever f or a law fails."""
+        [problem], wanted = self.job.problems, self.job.derivatives
+        integrals: dict[Move, Estimate] = {(): centre.estimate}
+        steps = {
+            name: step.for_another(problem.size_of(name, params))
+            for name, step in self.steps.items()
+        }
+        while missing := [one for one in moves(wanted, steps) if one not in integrals]:
+            try:
+                integrand, points, reuse = self._at(params, dict(move := missing[0]))
+                values = points.evaluate(DerivedPool(pool, integrand))
+            except (IntegrandError, UsageError) as error:
+                steps = after_a_failure(steps, missing[0], error)
+                continue
+            integrals[move], spent = reuse.assess(integrand, values).estimate, spent + values[2]
+        found = differentiate(wanted, steps, lambda m, _: integrals[m], self.found.reading)
+        notices = notices_with_derivatives(centre.notices, found, self._labels)
+        return centre._replace(estimate=found.estimate, notices=notices), spent
 
     @functools.cached_property
     def _ready(self) -> tuple[FixedPoints, Reuse, contextlib.AbstractContextManager[Any]]:
@@ -183,8 +253,8 @@ class _Tuning:
         return points, Reuse(points, found, self.job.statistics)
 
     @functools.cached_property
-    def _inexact_labels(self) -> list[Label]:
-        return [label._replace(exact=None) for label in self.found.heading.labels]
+    def _labels(self) -> list[Label]:
+        return self.job.rows
 
     def _staleness(self, found: Reassessed) -> list[Notice]:
         causes, known = [*found.faults], self.result.warnings
@@ -202,7 +272,7 @@ class _Tuning:
     def _status(self, found: Reassessed, notices: list[Notice]) -> Status:
         if not has_tolerance(settings := self.job.settings):
             return "ok"
-        rows = [label.name for label in self.found.heading.labels]
+        rows = [label.name for label in self._labels]
         tolerance = Tolerance.of(settings.rtol, settings.atol, rows)
         unmet = tolerance.unmet(found.estimate, found.estimate.half_width)
         if not (unmet or any(notice.undermines for notice in notices)):
@@ -214,38 +284,30 @@ class _Tuning:
         return "budget"
 
 
-def _measure_at(problem: Problem, params: Table) -> Measure:
-    """Refused if the tuned method could not apply to it."""
-    recipe, before = problem.recipe.at(params), problem.inputs
-    if recipe.dimension == problem.recipe.dimension:
-        inputs = recipe.build(problem.shown_s)
-        if inputs.names == before.names and inputs.measure.is_flat == before.measure.is_flat:
-            return inputs.measure
-    raise UsageError(
-        f"with this {' and '.join(sorted(before.parameters & params.keys()))}, the inputs have "
-        "other sizes or infinite limits than they were prepared with. Call retune with it."
-    )
-
-
 def _tuned(request: Request, progress: Progress | None) -> _Tuning:
     settings = request.settings
-    if settings.dry_run or (settings.stats and read_statistics(settings).indices):
-        what = "dry run" if settings.dry_run else "Sobol' indices"
+    if settings.dry_run or settings.levels or (settings.stats and read_statistics(settings).indices):
+        what = "dry run" if settings.dry_run else "levels" if settings.levels else "Sobol' indices"
         raise UsageError(f"prepare gives no {what}. Use integrate for that.")
     with request.running():
         job = open_one(request)
         option, notices = _on_fixed_points(job)
-        integration = replace(job, options=(option,)).sized(
-            lambda job: Integration(_within_a_call(job), starts_small=False)
-        )
+        integration = replace(job, options=(option,)).sized(_run_of)
         journal, outcome = Journal(job), Outcome(notices=notices)
         size = integration.run(journal, progress, outcome)
     result = Result.of(outcome.report("integrate", job, journal, size._asdict()))
     series, found = integration.track.standing, integration.found
     assert series and found
-    tuning = _Tuning(request, integration.job, series.rule, found, result)
+    steps = integration.steps if isinstance(integration, WithDerivatives) else {}
+    tuning = _Tuning(request, integration.job, series.rule, found, result, steps)
     tuning._ready  # noqa: B018, so that no call has to draw the points
     return tuning
+
+
+def _run_of(job: Job) -> Integration | WithDerivatives:
+    if job.derivatives:  # a call has all the points at every step
+        return WithDerivatives(_within_a_call(job), nesting=(0,) * RUNGS)
+    return Integration(_within_a_call(job), starts_small=False)
 
 
 def _on_fixed_points(job: Job) -> tuple[Option, list[Notice]]:

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..arrays import Floats
+from ..config.derivatives import read_derivatives
 from ..config.groups import read_factors
 from ..config.methods.options import Option, read_options
 from ..config.request import Request
@@ -129,6 +130,23 @@ class Job:
     def labels(self, problem: Problem, statistics: Sequence[str]) -> list[Label]:
         has_law = problem.probed.integrand.estimand.has_law(len(problem.labels))
         return with_statistics(problem.labels, statistics, has_law, self.exact_statistics)
+
+    @property
+    def derivatives(self) -> tuple[tuple[str, ...], ...]:
+        return read_derivatives(self.settings.derivatives)
+
+    @property
+    def suffixes(self) -> list[str]:
+        """Of each output's statistics and indices."""
+        factors = self.factors
+        return [item.name for item in self.statistics] + (factors.suffixes if factors else [])
+
+    @property
+    def rows(self) -> list[Label]:
+        """All that `integrate` reports. Each is followed by its derivatives."""
+        labels, own = self.labels(self.problems[0], self.suffixes), self.derivatives
+        suffixes, every = [".".join(("d", *one)) for one in own], np.ones(len(labels), bool)
+        return with_statistics(labels, suffixes, every, self.exact_statistics)
 
     @property
     def factors(self) -> Factors | None:

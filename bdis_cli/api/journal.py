@@ -1,8 +1,11 @@
 """What a job has computed so far, and the checkpoint that keeps it."""
 
 import hashlib
+import itertools
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,10 +22,13 @@ from .job import Job
 from .problems import Problem, threshold_of
 from .sizing import choose_seed
 
+_AIMS = ("m", "n", "replicates", "budget", "rtol", "atol")
+
 
 class Journal:
     def __init__(self, job: Job) -> None:
         settings = job.settings
+        self._aims = [getattr(settings, key) for key in _AIMS]
         self._batch_is_given = settings.batch is not None
         self._checkpoint = Checkpoint(Path(settings.checkpoint)) if settings.checkpoint else None
         self.state = State(choose_seed(settings), settled_ties=settles_ties(settings))
@@ -53,6 +59,18 @@ class Journal:
         batch = integrand.batch if self._batch_is_given else stored["batch"]
         usual = np.array(stored["usual"] or [0] * integrand.outputs, float)
         return replace(integrand, batch=batch, usual=usual)
+
+    def decisions(self, name: str) -> Callable[[Callable[[], Any]], Any]:
+        """Makes each in turn, unless a run with the same aims has. That had seen fewer points."""
+        key = f"{name}/{digest(self._aims)}"
+        made, turns = self.state.choices.setdefault(key, {"made": []})["made"], itertools.count()
+
+        def decided(decide: Callable[[], Any]) -> Any:
+            if (turn := next(turns)) == len(made):
+                made.append(decide())
+            return made[turn]
+
+        return decided
 
     def check(self, pool: Dispatcher, series: Series, are_residuals: bool = False) -> None:
         """Refuse stored sums that f no longer gives: its source does not show all it depends on."""
@@ -100,6 +118,8 @@ def _fingerprint(job: Job, problem: Problem) -> Table:
     if job.settings.levels:
         ladder = read_levels(job.settings.levels)
         parts["set of levels"] = [ladder.rungs, ladder.formula, job.settings.replicates]
+    if job.derivatives:
+        parts["set of derivatives"] = job.derivatives
     if job.settings.start is not None:
         parts["start"] = job.settings.start
     if job.settings.ratio and (threshold := threshold_of(job.settings)):

@@ -13,7 +13,7 @@ from ..problem.layouts import Shape
 from ..problem.probe import Probed
 from ..results.records import Label
 
-_OF_A_STATISTIC = re.compile(r".+\.(sd|(q|es)[-+.\de]+|(first|total|second)\..+)", re.DOTALL)
+_OF_A_STATISTIC = re.compile(r".+\.(sd|(q|es)[-+.\de]+|(first|total|second|d)\..+)", re.DOTALL)
 _NUMBERED = re.compile(r"\Af\d+(\.real|\.imag)?(?=[.(]|\Z)")
 
 

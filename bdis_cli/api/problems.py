@@ -6,6 +6,7 @@ problem whose outputs are those of every value.
 
 import itertools
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,7 +18,7 @@ from ..config.measures.recipe import MeasureRecipe
 from ..config.methods.options import Option
 from ..config.request import Request
 from ..config.settings import values
-from ..config.settings.declarations import Settings, Table
+from ..config.settings.declarations import MEASURE_KEYS, Settings, Table
 from ..errors import UsageError, suggest
 from ..limits import MAX_DIMENSION, MAX_OUTPUTS, MAX_SWEEP
 from ..problem.conditioning import FAILED, conditioned, with_all_fills
@@ -52,6 +53,7 @@ class Problem:
     swept: Table  # the values of its swept parameters
     fields: dict[str, Field]  # the arrays in a dict that f returns, unless `outputs` renames them
     former_names: dict[str, str]  # of outputs, each with its name today
+    params: Table  # with f's own defaults
     members: tuple["Problem", ...] = ()  # of a strip
 
     @property
@@ -80,12 +82,53 @@ class Problem:
         rule.check(self.probed.integrand)
         return rule
 
-    def integrand_at(self, params: Params) -> Integrand:
+    def integrand_at(self, params: Params, offsets: Mapping[str, float]) -> Integrand:
+        """The offsets are added to the parameters, and so to each value of one that is swept."""
         if not self.members:
-            return self.probed.at(params)
+            return self.probed.at(self._added(params, offsets))
         if clash := params.keys() & self.members[0].swept:
             raise UsageError(f"{min(clash)} is swept, so it has its values already. Leave it out.")
-        return _stacked({_assignments(one.swept): one.probed.at(params) for one in self.members})
+        each = {_assignments(one.swept): one.integrand_at(params, offsets) for one in self.members}
+        return replace(_stacked(each), focus=self.probed.integrand.focus)
+
+    def inputs_at(self, params: Params, offsets: Mapping[str, float]) -> Inputs:
+        """Refused if a method that was tuned for the present ones could not apply to them."""
+        params, before = self._added(params, offsets), self.inputs
+        if before.parameters.isdisjoint(params):
+            return before
+        if (recipe := self.recipe.at(params)).dimension == self.recipe.dimension:
+            inputs = recipe.build(self.shown_s)
+            if inputs.names == before.names and inputs.measure.is_flat == before.measure.is_flat:
+                return inputs
+        raise UsageError(
+            f"with this {' and '.join(sorted(before.parameters & params.keys()))}, the inputs have "
+            "other sizes or infinite limits than they were prepared with. Call retune with it."
+        )
+
+    def moved(self, offsets: Mapping[str, float]) -> "Problem":
+        inputs = self.inputs_at({}, offsets)
+        integrand = self.integrand_at({}, offsets).under(inputs.measure)
+        return replace(self, inputs=inputs, probed=replace(self.probed, integrand=integrand))
+
+    def size_of(self, name: str, params: Params | None = None) -> float:
+        """Of a parameter that is a number. For one that is swept, its least other than 0."""
+        sizes = [abs(one._number(name, params or {})) for one in self.members or (self,)]
+        return min(filter(None, sizes), default=0.0)
+
+    def _added(self, params: Params, offsets: Mapping[str, float]) -> Params:
+        return {**params, **{name: self._number(name, params) + h for name, h in offsets.items()}}
+
+    def _number(self, name: str, params: Params) -> float:
+        if name not in (known := {**self.params, **params}):
+            if name in self.input_names or name in MEASURE_KEYS:
+                remedy = "give a law's number a name, as in --mean mu --param mu=1."
+            else:
+                remedy = suggest(name, known) if known else "give its value with --param."
+            raise UsageError(f"derivatives names no parameter {name!r}; {remedy}")
+        try:
+            return values.number(known[name])
+        except ValueError as error:
+            raise UsageError(f"for a derivative in it, {name} {error}.") from None
 
 
 def _stacked(by_label: dict[str, Integrand]) -> Integrand:
@@ -200,6 +243,7 @@ def _open(
         swept,
         {key: field for key, field in fields.items() if field.shape},
         former,
+        source.default_params() | params,
     )
 
 

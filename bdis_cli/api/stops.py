@@ -8,16 +8,19 @@ from ..engine.audit import audit_size, least_audit
 from ..engine.loop import Size, Stop
 from ..errors import Notice, UsageError
 from ..limits import probe_count
-from ..results.records import Label, Row, Status
-from ..tuning.budget import Budget, pilot_allowance, pilot_reserve, room_after_pilots
+from ..results.records import Label, Status
+from ..tuning.budget import LARGEST_PILOT, Budget, pilot_allowance, pilot_reserve, room_after_pilots
+from ..wording import some_of
 from .job import Job
 from .sizing import fit, fit_beside_a_pilot, requested_span, shrunk_notice
 from .tracks import Track
+from .work import Outcome
 
 DEFAULT_SIZE = Size(replicates=16, m=14)
 DEFAULT_TOLERANCE_BUDGET = 2**27 + 2**21  # m = 23, and room for the pilot and the checks
 FEWEST_REPLICATES_TO_JUDGE, LEAST_M_TO_JUDGE = 4, 4
 _FIRST_M_WITHOUT_PILOT = 10  # chosen
+_PILOTS_APART = 16  # chosen: in their allowances
 
 
 class AtASize(Stop[Track]):
@@ -44,9 +47,7 @@ class AtASize(Stop[Track]):
         yield self.size
         track.audit()
 
-    def shortfalls(
-        self, labels: Sequence[Label], rows: Sequence[Row], notices: Sequence[Notice]
-    ) -> list[Notice]:
+    def shortfalls(self, labels: Sequence[Label], outcome: Outcome) -> list[Notice]:
         """What was asked for and not reached."""
         return []
 
@@ -81,6 +82,51 @@ class FillingTheBudget(AtASize):
         self.size = fit_beside_a_pilot(left, self._replicates, self._whole)
         yield self.size
         track.audit()
+
+
+class Pilots:
+    """Of a track that grows beside others. It is tuned again whenever it has grown enough."""
+
+    def __init__(self, track: Track) -> None:
+        self._track, self._allowance = track, 0
+
+    def is_due(self, points: int, least: int) -> bool:
+        """At so many points, of which a first pilot needs at `least` some."""
+        needed = min(_PILOTS_APART * self._allowance, LARGEST_PILOT)
+        is_larger = pilot_allowance(points) >= max(needed, 2 * self._allowance)
+        return self._track.option.needs_pilot and points >= least and is_larger
+
+    def run(self, size: Size, points: int, stage: int) -> None:
+        """This makes at most two thirds as many evaluations as there are `points`."""
+        self._allowance = pilot_allowance(points)
+        budget = Budget(self._allowance, pilot_reserve(points))
+        self._track.tune(budget, size, points, stage)
+
+
+def shortfall(
+    job: Job,
+    labels: Sequence[Label],
+    unmet: Sequence[int],
+    outcome: Outcome,
+    remedy: str | None = None,
+) -> Notice:
+    """For a tolerance that these rows missed. A `remedy` says that the budget was not the cause."""
+    settings, rows = job.settings, outcome.rows
+    spent = f" in {budget_of(settings)} evaluations" + " of each value" * bool(job.problems[0].members)
+    if doubts := [notice.code for notice in outcome.notices if notice.undermines]:
+        advice = f"No interval is believed while the warning {doubts[0]} stands; see its advice."
+    elif remedy:
+        advice = remedy
+    elif settings.atol:
+        advice = "Raise --budget, or loosen the tolerance."
+    elif any((rows[k].ci_low or 0) <= 0 <= (rows[k].ci_high or 0) for k in unmet):
+        advice = "The value may be 0, which no relative tolerance can reach: give --atol."
+    else:
+        advice = "Raise --budget or --rtol; for a value near 0, give --atol."
+    names = [labels[k].name for k in unmet]
+    whose = f" for {some_of(names)}" if len(rows) > 1 and names else ""
+    message = f"The tolerance was not reached{whose}{spent * (not remedy)}. {advice}"
+    return Notice("tolerance", message, tuple(names))
 
 
 def first_size(job: Job, kept: float = 0.0) -> tuple[AtASize, list[Notice]]:

@@ -14,16 +14,17 @@ from ..engine.audit import least_audit
 from ..engine.loop import Size
 from ..errors import Notice
 from ..limits import MAX_M
-from ..results.records import Label, Row, Status
+from ..results.records import Label, Status
 from ..tuning import prices
 from ..tuning.budget import pilot_allowance
 from ..tuning.pilot import Goal
-from ..wording import some_of
 from .job import Job
 from .sizing import requested_span
-from .stops import DEFAULT_SIZE, LEAST_M_TO_JUDGE, AtASize, budget_of, first_size, has_tolerance
+from .stops import DEFAULT_SIZE, LEAST_M_TO_JUDGE, AtASize, first_size, has_tolerance, shortfall
 from .tracks import FIRST_LOOK, Track
+from .work import Outcome
 
+_TOO_FEW_DIGITS = "The integrand's values have too few digits for it. Compute them in float64."
 _NEAR_THE_FLOOR = 3.0  # chosen: times the rounding of f's own values
 # Fitted: stopping at the first small spread favours spreads that are too small. So a width is
 # raised by a margin, and may fall only so far in one doubling. Guarded intervals need less of that.
@@ -137,30 +138,10 @@ class ToATolerance(AtASize):
             self._is_rounded = is_beyond and bool(is_there.all())
         return self._is_rounded
 
-    def shortfalls(
-        self, labels: Sequence[Label], rows: Sequence[Row], notices: Sequence[Notice]
-    ) -> list[Notice]:
+    def shortfalls(self, labels: Sequence[Label], outcome: Outcome) -> list[Notice]:
         if self.status == "converged":
             return []
-        settings, is_strip = self._job.settings, bool(self._job.problems[0].members)
-        doubts = [notice.code for notice in notices if notice.undermines]
-        if doubts:
-            remedy = (
-                f"No interval is believed while the warning {doubts[0]} stands; see its advice."
-            )
-        elif self._is_rounded:
-            remedy = "The integrand's values have too few digits for it. Compute them in float64."
-        elif settings.atol:
-            remedy = "Raise --budget, or loosen the tolerance."
-        elif any((rows[k].ci_low or 0) <= 0 <= (rows[k].ci_high or 0) for k in self._unmet):
-            remedy = "The value may be 0, which no relative tolerance can reach: give --atol."
-        else:
-            remedy = "Raise --budget or --rtol; for a value near 0, give --atol."
-        unmet = [labels[k].name for k in self._unmet]
-        whose = f" for {some_of(unmet)}" if len(rows) > 1 and unmet else ""
-        spent = f"{budget_of(settings)} evaluations" + " of each value" * is_strip
-        message = f"The tolerance was not reached{whose}{f' in {spent}' * (not self._is_rounded)}."
-        return [Notice("tolerance", f"{message} {remedy}", tuple(unmet))]
+        return [shortfall(self._job, labels, self._unmet, outcome, _TOO_FEW_DIGITS * self._is_rounded)]
 
 
 class FromASmallStart(ToATolerance):

@@ -1,7 +1,8 @@
 """One option's course through a run: its pilots, its series, and what they show."""
 
 import functools
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..analysis.assessment import Assessment, Heading
@@ -91,7 +92,10 @@ class Track(loop.Growing):
         if settings.budget or settings.m or settings.n or settings.rtol or settings.atol:
             seconds = max(seconds, QUICK_POLYNOMIAL)  # evaluations are what is counted
         brief = self._brief(size, horizon)._replace(
-            seconds=seconds, goal=goal, start=job.start(self._problem)
+            seconds=seconds,
+            goal=goal,
+            is_differenced=bool(job.derivatives),
+            start=job.start(self._problem),
         )
         self._adopt(stage, size, lambda pool, rule: auto.tune(pool, rule, budget, brief))
 
@@ -127,6 +131,12 @@ class Track(loop.Growing):
         self.pilots += self._choice.evaluations
         if not before or before.method != self._choice.method:  # or else its points are kept
             self._stage = stage
+
+    def follower(self, work: Work, role: str) -> "Track":
+        """With this one's present method, on another problem. It makes no checks of its own."""
+        other = _Follower(work, self.option, role=role)
+        other._choice, other._stage = self._choice, self._stage
+        return other
 
     def has_tuned(self, stage: int) -> bool:
         """Or has begun to, in an earlier run."""
@@ -180,6 +190,20 @@ class Track(loop.Growing):
     def overhead(self) -> int:
         return self.pilots + self.checks + self._cost_beside(self.wanted)
 
+    @property
+    def evaluations(self) -> int:
+        return self.overhead + sum(evaluations_of(self._state.ledger, one) for one in self.wanted)
+
+    def at_least(self, size: Size) -> Size:
+        """The points that it has with its present method are kept."""
+        kept = self.wanted[-1:] if self.has_points else []
+        return size._replace(m=max([size.m, *(series.m for series in kept)]))
+
+    def price_of(self, size: Size) -> int:
+        """The further evaluations that it takes to reach."""
+        own = sum(series.count << series.m for series in self.wanted) * self.has_points
+        return max(self.at_least(size).points - own, 0)
+
     def grow(self, wanted: Sequence[Series], evaluations: float) -> bool:
         """These may be the series of several tracks, which then grow in step."""
         for series in wanted:
@@ -199,9 +223,9 @@ class Track(loop.Growing):
             probes = self._fit(series).look_beyond(self.pool, nets, m, self._spare)
             self.checks, self._spare = self.checks + probes, self._spare - probes
 
-    def audit(self, least: int = 0) -> None:
+    def audit(self, least: int = 0, room: float = math.inf) -> None:
         """Of the size that it has just settled at, unless an earlier audit was as large."""
-        series = self.standing
+        series, self._spare = self.standing, min(self._spare, room)
         assert series
         wanted = max(audit_size(series.count << series.m, series.rule.method), least)
         size = power_of_two_below(min(wanted, self._spare))
@@ -308,6 +332,25 @@ class Track(loop.Growing):
         return f"{self._problem.key}/{self.option.label}{self._role}" + f"/from m={stage}" * bool(
             stage
         )
+
+
+class _Follower(Track):
+    def settle(self, is_whole: bool, room: float) -> None:
+        super().settle(is_whole, 0)
+
+
+class _Once(Stop[Track]):
+    def __init__(self, size: Size, evaluations: float) -> None:
+        self._size, self.evaluations = size, evaluations
+
+    def sizes(self, tracks: Sequence[Track]) -> Iterator[Size]:
+        yield self._size
+
+
+def reach(track: Track, size: Size, further: float) -> bool:
+    """For one of several tracks, which grow apart. False if repeated calls used those up first."""
+    stop = _Once(track.at_least(size), track.evaluations + further)
+    return loop.run([track], stop, track.grow)
 
 
 def run(tracks: Sequence[Track], stop: Stop[Track], expected: int, outcome: Outcome) -> None:

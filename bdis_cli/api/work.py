@@ -1,12 +1,14 @@
 """Work on one problem: its pool of workers, its part of the checkpoint, and the report of it."""
 
 import contextlib
+import copy
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from ..config.integrands.sources import CallableSource
+from ..engine.derived import DerivedPool
 from ..engine.executors.base import Dispatcher
 from ..engine.executors.blas import one_blas_thread
 from ..engine.executors.pool import Parallelism, Pool, Progress
@@ -39,6 +41,7 @@ class Outcome:
     distributions: Sequence[Distribution] = ()
     draws: Sequence[Draws] = ()
     levels: list[Limit] = field(default_factory=list)
+    settings: dict[str, Any] = field(default_factory=dict)  # that it found for itself
     executor: str = "serial"
     interrupted: bool = False
 
@@ -54,7 +57,7 @@ class Outcome:
         used = {"seed": journal.state.seed, "workers": job.workers, "executor": self.executor}
         report = Report(
             command,
-            job.shown_settings() | sizes | used,
+            job.shown_settings() | sizes | self.settings | used,
             time.perf_counter() - job.started,
             tuple(self.rows),
             tuple(self.rates),
@@ -99,7 +102,15 @@ class Work:
         self, job: Job, problem: Problem, journal: Journal, progress: Progress | None
     ) -> None:
         self.job, self.problem, self.journal = job, problem, journal
-        self.pool = open_pool(job, problem, journal.integrand_of(problem), progress)
+        self._workers = open_pool(job, problem, journal.integrand_of(problem), progress)
+        self.pool: Dispatcher = self._workers
+
+    def on(self, problem: Problem, cost: int = 1) -> "Work":
+        """On the same workers, where an evaluation takes about `cost` times as long."""
+        other = copy.copy(self)
+        other.problem = problem
+        other.pool = DerivedPool(self.pool, self.journal.integrand_of(problem), cost)
+        return other
 
     @contextlib.contextmanager
     def going_on(self, outcome: Outcome) -> Iterator[None]:
@@ -110,9 +121,9 @@ class Work:
         except KeyboardInterrupt:
             outcome.interrupted = True
         finally:
-            outcome.executor = self.pool.executor_name
-            outcome.notices += self.pool.notices
-            with contextlib.closing(self.pool):
+            outcome.executor = self._workers.executor_name
+            outcome.notices += self._workers.notices
+            with contextlib.closing(self._workers):
                 self.journal.save()
 
     def chosen(self, name: str, pilot: Callable[[Dispatcher], dict[str, Any]]) -> dict[str, Any]:

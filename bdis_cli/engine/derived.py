@@ -1,4 +1,4 @@
-"""An integrand that is computed from the user's one, on the same workers."""
+"""Another integrand on the same workers: one that is computed from the user's, or is like it."""
 
 import functools
 from collections.abc import Callable, Iterable, Iterator
@@ -41,7 +41,9 @@ class _Derived(Integrand):
         return self.derivation.values(self.source, x, meter, excuses)
 
 
-def derived(source: Integrand, derivation: Derivation) -> Integrand:
+def _instead_of(source: Integrand, derivation: Derivation | Integrand) -> Integrand:
+    if isinstance(derivation, Integrand):
+        return derivation
     own: dict[str, Any] = {
         "outputs": derivation.outputs,
         "estimand": Mean(),
@@ -59,30 +61,31 @@ def derived(source: Integrand, derivation: Derivation) -> Integrand:
 
 
 class DerivedPool(Dispatcher):
-    """A pool as a pilot or a run of the derived integrand sees it. It starts no workers."""
+    """A pool as a pilot or a run of another integrand sees it. It starts no workers."""
 
-    def __init__(self, pool: Dispatcher, derivation: Derivation) -> None:
-        self._pool, self._derivation = pool, derivation
-        self.integrand = derived(pool.integrand, derivation)
+    def __init__(self, pool: Dispatcher, other: Derivation | Integrand, cost: int = 1) -> None:
+        """`cost` is about how many points of the pool's own integrand take as long as one."""
+        self._pool, self._other, self._cost = pool, other, cost
+        self.integrand = _instead_of(pool.integrand, other)
 
     @property
     def seconds_per_point(self) -> float:
-        return self._pool.seconds_per_point * self._derivation.cost
+        return self._pool.seconds_per_point * self._cost
 
     def expect(self, points: int) -> None:
-        self._pool.expect(points * self._derivation.cost)
+        self._pool.expect(points * self._cost)
 
     def unit_size(self) -> int:
-        size = power_of_two_below(self._pool.unit_size() / self._derivation.cost)
+        size = power_of_two_below(self._pool.unit_size() / self._cost)
         return max(size, self.integrand.batch)
 
     def map(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
         originals: dict[int, Task] = {}
 
         def wrapped(task: Task) -> Task:
-            shared = (self._pool.integrand, self._derivation, *task.shared[1:])
+            shared = (self._pool.integrand, self._other, *task.shared[1:])
             function = functools.partial(_on_derived, task.function)
-            sent = Task(function, shared, task.item, task.points * self._derivation.cost)
+            sent = Task(function, shared, task.item, task.points * self._cost)
             originals[id(sent)] = task
             return sent
 
@@ -91,6 +94,6 @@ class DerivedPool(Dispatcher):
 
 
 def _on_derived(
-    function: Callable[..., Any], source: Integrand, derivation: Derivation, *rest: Any
+    function: Callable[..., Any], source: Integrand, other: Derivation | Integrand, *rest: Any
 ) -> Any:
-    return function(derived(source, derivation), *rest)
+    return function(_instead_of(source, other), *rest)

@@ -17,8 +17,7 @@ from ..problem.laws.base import End, closest_gap, closest_gaps
 from ..problem.layouts import Meter
 from ..sampling.sampler import Batch
 from ..schemes.method import Rule
-from .executors.base import Task
-from .executors.pool import Pool
+from .executors.base import Dispatcher, Task
 from .series import Series
 
 _STEP = 256.0  # between gaps; large enough for rounding not to matter
@@ -49,7 +48,7 @@ class _Held(NamedTuple):
 class EndWatch:
     """It looks once for each series: the mass at an end does not change as a run grows."""
 
-    def __init__(self, pool: Pool) -> None:
+    def __init__(self, pool: Dispatcher) -> None:
         self._pool = pool
         self._found: dict[str, Unreached] = {}
 
@@ -60,6 +59,7 @@ class EndWatch:
         sampler = series.rule
         if (
             series.name in self._found
+            or self._pool.spare_evaluations < len(_GAPS)
             or not sampler.method.scheme.keeps_values
             or not _may_reach_an_end(sampler)
         ):

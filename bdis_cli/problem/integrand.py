@@ -73,6 +73,12 @@ class Integrand:
     def has_margin(self) -> bool:
         return self.estimand.is_linear and (self.threshold is not None or self.margin is not None)
 
+    def under(self, measure: Measure) -> "Integrand":
+        """For a measure of another mass, as when a limit has moved."""
+        if self.focus is None or self.focus.log_mass is None:
+            return self
+        return replace(self, focus=self.focus._replace(log_mass=measure.log_mass))
+
     def margins_at(self, measure: Measure, z: Floats, meter: Meter) -> tuple[Floats, Floats]:
         """An event's (outputs, n) margins at normals z, NaN where f fails; and the log weights."""
         x, log_weight = measure.from_normal(z.copy())

@@ -49,9 +49,10 @@ class Probed:
     def at(self, params: Params) -> Integrand:
         """With some parameters changed. It is taken to keep its layout and its outputs."""
         function, adapter = self.model.at({**self.params, **params}), self.integrand.function
+        margin = self.integrand.margin and self.model.margins(function)
         if self.is_adapted:
             function = replace(adapter, function=function)  # type: ignore[type-var]
-        return replace(self.integrand, function=function, margin=None)
+        return replace(self.integrand, function=function, margin=margin)
 
 
 class _Watched:

@@ -132,6 +132,8 @@ def run_note(report: ReportData) -> Phrase:
             values = len({row.integrand for row in report.results})
             each = f" for each of {values} values" * (values > 1)
             facts.append((f"{last.evaluations:,} evaluations{each}",))
+    if steps := report.settings.get("steps"):
+        facts.append(("steps of " + " and ".join(f"{h:.2g} in {k}" for k, h in steps.items()),))
     if "seed" in report.settings:
         facts.append((f"seed {report.settings['seed']}",))
     return (*joined(facts), ".") if facts else ()

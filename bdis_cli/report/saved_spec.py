@@ -14,7 +14,7 @@ from ..storage.plain import plain
 from .notes import has_indices
 
 _FOR_PILOTS = ("m", "n", "replicates", "budget", "rtol", "atol", "start")
-_WHAT_IS_ASKED = ("stats", "groups", "draws")
+_WHAT_IS_ASKED = ("stats", "groups", "draws", "derivatives", "levels")
 
 
 def save_spec(report: ReportData, path: Path) -> None:
@@ -29,9 +29,9 @@ def save_spec(report: ReportData, path: Path) -> None:
     sections["integrand"]["s"] = settings["s"]
     kept = {key: value for key, value in sections["run"].items() if key in _WHAT_IS_ASKED}
     sizes = {key: settings[key] for key in ("m", "replicates")}
-    # One set of method keys cannot hold two methods, or the polynomial behind Sobol' indices. Such
-    # a run repeats with its pilots.
-    if has_indices(report) or len(report.choices) > 1:
+    # One set of method keys cannot hold two methods, the polynomial behind Sobol' indices, or the
+    # search for a step. Such a run repeats with its pilots.
+    if has_indices(report) or len(report.choices) > 1 or kept.keys() & {"derivatives", "levels"}:
         sizes = {key: value for key, value in sections["run"].items() if key in _FOR_PILOTS}
     elif report.choices:
         sections["method"] = dict(report.choices[0].method)

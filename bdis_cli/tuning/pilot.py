@@ -50,6 +50,7 @@ class Brief(NamedTuple):
     without: Collection[str] = ()  # strategies, or parts of them
     seconds: float = math.inf  # modelled, that a control variate's fits may take
     goal: Goal | None = None
+    is_differenced: bool = False  # the method must also serve nearby parameters
     start: Floats | None = None  # (s,): the measure's normals at a point near the mode
 
 

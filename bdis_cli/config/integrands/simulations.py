@@ -33,6 +33,12 @@ class SimulationSource(Source):
     def defaults(self) -> Table:
         return self.source.defaults()
 
+    def default_params(self) -> Table:
+        return self.source.default_params()
+
+    def takes(self, name: str) -> bool:
+        return self.source.takes(name)
+
     def bind(self, s: int, params: Table, names: Names) -> Function:
         return self.wiring.within(s).function(_simulation(self.source, params, self.count))
 

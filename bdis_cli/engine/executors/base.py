@@ -27,6 +27,7 @@ class Dispatcher(Protocol):
     """What a pilot or a run needs of a pool of workers."""
 
     integrand: Integrand
+    spare_evaluations: float = 0.0  # what a budget leaves for checks
 
     @property
     def seconds_per_point(self) -> float: ...

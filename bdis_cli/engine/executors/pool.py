@@ -63,7 +63,7 @@ class Pool(Dispatcher):
         """Other processes compare their copy of the integrand at `check_points()`, (s, n)."""
         self.integrand, self._wanted, self._progress = integrand, parallelism, progress
         self.notices: list[Notice] = []
-        self.spare_evaluations = float("inf")  # what a budget leaves for checking the workers
+        self.spare_evaluations = float("inf")
         self._seconds_per_point, self._timings = seconds_per_point, 0
         self._done = self._expected = 0
         self._executor: Executor | None = None

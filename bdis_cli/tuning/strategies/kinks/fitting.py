@@ -36,6 +36,7 @@ _WITH_AN_EDGE = 3 / 4  # the least share of the lines
 # These are distances along a line, in standard deviations.
 _FIRST_RESOLUTION, _LEAST_SPREAD = 2e-3, 1e-6
 _ROUGH = 0.1  # of an edge about its quadratic, as where it has many faces
+_DRIFT = 0.25  # of an edge, over a derivative's step
 _ROUGHEST_KINK = 0.15  # a kink costs plain points little, so only a nearly straight one gains
 _WIDENED_PER_LINE = 4  # points that look for strays
 
@@ -56,7 +57,8 @@ def fit_preintegration(
         power_of_two_below(pilot.budget.allowance * budget.PREINTEGRATED_LINES), _FEWEST_FITTED
     )
     needs = 1 + (FEWEST_LINES + count) * _COST_IN_A_FIT + count * (_COST + _WIDENED_PER_LINE)
-    together = power_of_two_below(min(group / _COST, block_size(pilot.s)))
+    cost = _COST_IN_A_FIT if pilot.brief.is_differenced else _COST
+    together = power_of_two_below(min(group / cost, block_size(pilot.s)))
     if pilot.share(0, needs) < needs or together < FEWEST_LINES:
         return None
     lines = PilotLines(pilot, axes[0], pilot.raw(plateau.point).values[:, 0])
@@ -86,6 +88,9 @@ def fit_preintegration(
     error = error_of(plan)
     may_hide = strays.may_hide(error, _COST, pilot.final_size)
     stray = _stray_share(plan, lines, count, survey, plateau) if may_hide else 0.0
+    if pilot.brief.is_differenced:
+        nodes, spread = _NODES_IN_A_FIT * survey.is_graded, math.hypot(plan.spread, _DRIFT)
+        plan = replace(plan, cost=cost, nodes=nodes, spread=spread)
     if (method := strays.unless_astray(lines.method(plan), error, stray, _COST)) is None:
         return None
     jump_error = STEP_ERROR * _jump(seen, survey) / pilot.final_size

@@ -128,12 +128,14 @@ class Assessment:
         evaluations = other_evaluations + cost * (self.pooled.count << m)
         return self.heading.rows(self.estimate(m), m, evaluations, status)
 
-    def history(self, sizes: range, other_evaluations: int) -> tuple[Row, ...]:
-        """With the polynomial as finally fitted: a history is not worth a fit at each size."""
+    @functools.cached_property
+    def for_smaller_sizes(self) -> Self:
+        """With no audit, and the polynomial as finally fitted: they are not worth a fit each."""
         final = self.polynomial and self.polynomial(self.m)
-        frozen = replace(
-            self, polynomial=lambda _: final, reading=self.reading._replace(audit=None)
-        )
+        return replace(self, polynomial=lambda _: final, reading=self.reading._replace(audit=None))
+
+    def history(self, sizes: range, other_evaluations: int) -> tuple[Row, ...]:
+        frozen = self.for_smaller_sizes
         rows = (row for m in sizes for row in frozen.rows(m, other_evaluations, "ok"))
         return tuple(replace(row, replicate_estimates=()) for row in rows)
 

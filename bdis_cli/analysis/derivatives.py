@@ -1,7 +1,7 @@
 """Derivatives from whole integrals at nearby parameters, on common points.
 
-Central differences are taken on three rungs, whose steps are h, 2 h and 4 h. Richardson's
-extrapolation removes their errors of order h^2 and h^4, and the last correction bounds what is left.
+Central differences are taken on three rungs, whose steps nearly double. Richardson's
+extrapolation removes their errors of order h^2 and h^4, and the last correction bounds the rest.
 A correction is small, so the outer rungs may have fewer points.
 """
 
@@ -25,21 +25,23 @@ Integrals = Callable[[Move, int], Estimate]
 _Weights = Mapping[tuple[int, int], float]  # by the rung of a difference, and that of its points
 
 RUNGS = 3
-_LAST_CORRECTION = 1 / 15  # of the gap between two extrapolations of order 4
-_GAP: _Weights = {(0, 2): 4 / 3, (1, 2): -5 / 3, (2, 2): 1 / 3}
-_EXTRAPOLATED: _Weights = {(0, 0): 1, (0, 1): 1 / 3, (1, 1): -1 / 3} | {
+RATIO = 6.5 ** (1 / 3)  # of their steps; irrational, or a periodic f could look smooth on them all
+# Of the bend between two rungs, and of the gap between two extrapolations.
+_CORRECTION, _LAST_CORRECTION = 1 / (RATIO**2 - 1), 1 / (RATIO**4 - 1)
+_GAP: _Weights = {(0, 2): 1 + _CORRECTION, (1, 2): -1 - 2 * _CORRECTION, (2, 2): _CORRECTION}
+_EXTRAPOLATED: _Weights = {(0, 0): 1, (0, 1): _CORRECTION, (1, 1): -_CORRECTION} | {
     key: _LAST_CORRECTION * weight for key, weight in _GAP.items()
 }
-_GAP_AT_ORDER_ONE = 2 / 3  # over the bend, if a difference errs like h; the bias is then the gap
-_SIGNIFICANT = 2.0  # standard errors
+# Derived: the gap over the bend, if a difference errs like h. The bias is then about the gap.
+_GAP_AT_ORDER_ONE = RATIO / (RATIO + 1)
+_SIGNIFICANT, _CERTAIN = 2.0, 4.0  # chosen: standard errors
+_NEXT_TERM = 0.7  # fitted: the bias over the bend, for a curvature of 1
 _ROUNDING = 4 * np.finfo(float).eps
 _MERE_ROUNDING = 1e-12  # chosen: of a value, as the floor of its standard error
 
 
 class Spacing(Protocol):
-    @property
-    def size(self) -> float:
-        """h."""
+    def size(self, rung: int = 0) -> float: ...
 
     @property
     def changes_the_sign(self) -> bool:
@@ -57,13 +59,13 @@ class Derivatives(NamedTuple):
     value: Floats
     noise: Floats  # a standard error
     sure_bias: Floats  # as far as noise cannot explain it
-    fall: Floats  # the factor on the noise when the steps are doubled
-    bend: Floats  # what doubling them does to a plain difference
+    feared_bias: Floats  # if no bend is noise
+    fall: Floats  # the factor on the noise when the steps go up a rung
     is_rough: Mask  # the differences do not converge as those of a smooth function do
 
 
 def stencil(derivative: Derivative, steps: Steps, rung: int) -> dict[Move, float]:
-    own = {name: steps[name].size * 2**rung for name in sorted(derivative)}
+    own = {name: steps[name].size(rung) for name in sorted(derivative)}
     if len(own) < len(derivative):
         [(name, h)] = own.items()
         return {((name, h),): 1 / h / h, (): -2 / h / h, ((name, -h),): 1 / h / h}
@@ -91,26 +93,27 @@ def differentiate(
     )
     with np.errstate(all="ignore"):
         tables = {one: _Table(one, steps, integrals) for one in _with_checks(wanted)}
-        # A spike or a kink at the centre may show in the even differences alone.
-        roughness = {
-            name: np.max([t.roughness * t.area for one, t in tables.items() if name in one], axis=0)
-            for name in steps
-        }
         columns, figures = [centre], []
-        for table, names in ((tables[one], one) for one in wanted):
-            rough = np.max([roughness[name] for name in names], axis=0) / table.area
-            sure_gap = table.gap.sure
-            if len(names) == 1:  # its own may be small by chance, where the next order's is not
-                sure_gap = np.maximum(sure_gap, 2 * tables[names * 2].gap.sure * table.area)
-            bias = _LAST_CORRECTION * np.maximum(np.abs(table.gap.value), sure_gap) + rough
-            sure_bias = _LAST_CORRECTION * sure_gap + rough
+        for names in wanted:
+            table, kin = tables[names], [t for one, t in tables.items() if set(one) & set(names)]
+            rough = _roughness(kin) / table.area
+            # A gap is noisy, and may be small by chance. So two other signs of its size count too.
+            expected = _NEXT_TERM * table.bend.beyond(1) * _curvature(kin, 1)
+            feared = _NEXT_TERM * table.bend.beyond(0) * _curvature(kin, 0)
+            if len(names) == 1:
+                of_next_order = 2 * _LAST_CORRECTION * tables[names * 2].gap.sure * table.area
+                expected = np.maximum(expected, of_next_order)
             if any(steps[name].changes_the_sign for name in names):
                 # Many models change their nature at 0, so the extrapolation is not believed.
-                bias, sure_bias = bias + np.abs(table.bend.value) / 3, sure_bias + table.bend.sure / 3
+                expected = np.maximum(expected, _CORRECTION * table.bend.beyond(1))
+            bias, sure_bias = (
+                np.maximum(_LAST_CORRECTION * gap, expected) + rough
+                for gap in (table.gap.beyond(0), table.gap.sure)
+            )
             columns.append(table.best.estimate(reading).with_bias(bias))
             value, noise = table.best.value, table.best.stderr
             is_rough = rough > np.maximum(noise, sure_bias - rough)
-            figures.append((value, noise, sure_bias, table.fall, table.bend.value, is_rough))
+            figures.append((value, noise, sure_bias, feared, table.fall, is_rough))
     return Derivatives(wanted, _interleaved(columns), *map(np.array, zip(*figures, strict=True)))
 
 
@@ -136,7 +139,10 @@ class _Difference(NamedTuple):
 
     @property
     def sure(self) -> Floats:
-        return np.maximum(np.abs(self.value) - _SIGNIFICANT * self.stderr, 0)
+        return self.beyond(_SIGNIFICANT)
+
+    def beyond(self, stderrs: float) -> Floats:
+        return np.maximum(np.abs(self.value) - stderrs * self.stderr, 0)
 
     def estimate(self, reading: Reading) -> Estimate:
         power = np.frexp(np.abs(self.replicates).max(axis=0))[1]  # so that cubes are finite
@@ -146,15 +152,12 @@ class _Difference(NamedTuple):
 
 class _Table:
     def __init__(self, derivative: Derivative, steps: Steps, integrals: Integrals) -> None:
-        self._integrals, self.area = integrals, math.prod(steps[name].size for name in derivative)
+        self._integrals, self.area = integrals, math.prod(steps[name].size() for name in derivative)
         self._stencils = [stencil(derivative, steps, rung) for rung in range(RUNGS)]
         self.best, self.gap = self._combined(_EXTRAPOLATED), self._combined(_GAP)
         self.bend = self._combined({(0, 1): 1, (1, 1): -1})
         inner, middle = (self._combined({(rung, 1): 1}).stderr for rung in (0, 1))
         self.fall = np.clip(np.nan_to_num(middle / inner, nan=0.5), 1 / 4, 1)
-        ratio = self.gap.sure / (np.abs(self.bend.value) + _SIGNIFICANT * self.bend.stderr)
-        share = np.minimum(np.nan_to_num(ratio / _GAP_AT_ORDER_ONE), 1) ** 4
-        self.roughness = np.maximum(share - _LAST_CORRECTION, 0) * self.gap.sure
 
     def _combined(self, weights: _Weights) -> _Difference:
         terms = defaultdict[tuple[Move, int], float](float)
@@ -167,11 +170,29 @@ class _Table:
             changes.append(factor * (_linearised(own) - _linearised(centre)))
             sizes.append(np.abs(factor * own.value))
             # What the replicates' spread cannot show need not cancel. Only the centre is audited.
-            floor = abs(factor) * np.maximum(own.floor, centre.floor)
+            floor = abs(factor) * np.maximum(own.floor, np.hypot(centre.floor, own.unseen * (not size)))
             floors.append(np.maximum(floor, _ROUNDING * sizes[-1]))
         floor = np.hypot.reduce(floors)
         is_inert = ~np.any(changes, axis=(0, 1)) & (floor <= _MERE_ROUNDING * np.sum(sizes, axis=0))
         return _Difference(np.sum(changes, axis=0), floor * ~is_inert)
+
+
+def _curvature(tables: Sequence[_Table], stderrs: float) -> Floats:
+    """About the ratio of each term of the integral's Taylor series to the one two orders before."""
+    bend = np.max([table.bend.beyond(stderrs) * table.area for table in tables], axis=0)
+    size = np.max([table.best.beyond(-1) * table.area for table in tables], axis=0)
+    return np.asarray(np.minimum(np.nan_to_num(bend / size), 1))
+
+
+def _roughness(tables: Sequence[_Table]) -> Floats:
+    """In the integral's own units: the bias that is left if its gaps do not fall below its bends.
+
+    A spike or a kink at the centre may show in the even differences alone.
+    """
+    gap = np.max([t.gap.beyond(_CERTAIN) * t.area for t in tables], axis=0)
+    bend = np.max([t.bend.beyond(-1) * t.area for t in tables], axis=0)
+    share = np.clip(np.nan_to_num(gap / bend / _GAP_AT_ORDER_ONE), 0, 1) ** 4
+    return np.asarray(np.maximum(share - _LAST_CORRECTION, 0) * gap)
 
 
 def _linearised(found: Estimate) -> Floats:

@@ -41,7 +41,9 @@ class Estimate:
     high: Floats
     replicates: Floats  # (replicates, outputs)
     is_log: Mask
-    floor: Floats | float = 0.0  # of the standard error: what the replicates' spread cannot show
+    # Two parts of the standard error that the replicates' spread cannot show.
+    floor: Floats | float = 0.0
+    unseen: Floats | float = 0.0  # as the pilot expects
 
     def with_bias(self, bound: Floats) -> "Estimate":
         stderr = np.hypot(self.stderr, bound)
@@ -151,8 +153,8 @@ def interval(
         logs[0] = stderr / value
         shown = np.where(is_log, logs, shown)
     error, centre, low, high = shown[:4]
-    floor = np.maximum(floor, unseen)
-    floor = np.where(is_log, floor / value, in_true_units(floor, exponent))
+    hidden = np.array([floor, unseen + 0 * floor])
+    hidden = np.where(is_log, hidden / value, in_true_units(hidden, exponent))
     if np.count_nonzero(np.isinf(centre) > is_log):
         raise overflow()
     if has_logs or reading.offset is not None:
@@ -162,7 +164,7 @@ def interval(
         error, low, high = np.maximum(error, coarse * ~is_log), low - coarse, high + coarse
     if reading.is_a_probability:
         low, high = np.clip(low, 0, 1), np.clip(high, 0, 1)
-    return Estimate(centre, error, low, high, shown[4:], is_log, floor)
+    return Estimate(centre, error, low, high, shown[4:], is_log, *hidden)
 
 
 def tail_weight(pooled: Pooled) -> Floats:

@@ -36,8 +36,9 @@ class Statistics:
             columns.append((*own, means.replicates[:, k], means.is_log[k]))
             columns += [(*figure[:5], False) for figure in figures.get(output, ())]
         value, stderr, low, high, replicates, is_log = map(np.array, zip(*columns, strict=True))
-        floor = np.repeat(means.floor, [1 + len(figures.get(name, ())) for name in self.outputs])
-        return Estimate(value, stderr, low, high, replicates.T, is_log, floor)
+        rows = [1 + len(figures.get(output, ())) for output in self.outputs]
+        hidden = (np.repeat(part, rows) for part in (means.floor, means.unseen))
+        return Estimate(value, stderr, low, high, replicates.T, is_log, *hidden)
 
     def notices_beside(self, of_the_means: Sequence[Notice], m: int) -> list[Notice]:
         """Those of the means, some of which concern their statistics too, and then its own."""

@@ -1,5 +1,6 @@
 """The search for each parameter's step: as wide as its bias allows, since that averages noise."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -7,49 +8,53 @@ import numpy as np
 
 from ..arrays import Floats, Mask
 from ..errors import BdisError
-from .derivatives import RUNGS, Derivatives, Move
+from .derivatives import RATIO, RUNGS, Derivatives, Move
 
-_FIRST = 0.1 * (5**0.5 - 1) / 2  # of a parameter; irrational, so that no period divides a step
-_LEAST = 1e-9  # chosen: of a parameter
-_BIAS_PER_DOUBLING = 16
-_LEAP, _MOVES_BEFORE_A_LEAP = 4, 3  # chosen: doublings, once a step seems far from its scale
-_MOST_FAILURES = 7  # chosen: the step is then half a million times smaller
+_FIRST = 0.06  # chosen: of a parameter
+_LEAST, _BITS = 4e-9, 24  # chosen: of a parameter; and of a step
+_LEAP, _MOVES_BEFORE_A_LEAP = 5, 3  # chosen: rungs, once a step seems far from its scale
+_MOST_FAILURES = 7  # chosen: the step is then several million times smaller
 # All fitted, on `benchmarks/derivatives.py`.
-_OVERSTATED = 2.0  # the bound on the bias, over the bias
-_MOST_BEND = 0.08  # of a derivative, for a wider step to be tried
-_WORTH_WIDENING, _ENOUGH = 0.96, 1e-9  # the factor on the loss; and a relative error
+_WORTH_WIDENING, _ENOUGH = 0.93, 1e-9  # the factor on the loss; and a relative error
 _POWER = 1 / 4  # of each row's relative error in the loss, so that the worst count most
-_SEEN = 3.0  # standard errors
+_SEEN, _CLEAR = 3.0, 6.0  # standard errors
 
 
 class Step(NamedTuple):
-    size: float
     value: float  # the size of the parameter
-    too_wide: float
+    unit: float  # the step is this times RATIO^power
+    power: int = 0
+    too_wide: float = math.inf  # a power
     run: int = 0  # of moves in one direction, with its sign
 
     @classmethod
     def first(cls, value: float) -> "Step":
-        return cls(_FIRST * (value or 1), value, max(value, 1))
+        return cls(value, _FIRST * (value or 1))
+
+    def size(self, rung: int = 0) -> float:
+        """With so few bits that adding it to the parameter rounds nothing off."""
+        mantissa, exponent = math.frexp(self.unit * RATIO ** (self.power + rung))
+        return math.ldexp(round(mantissa * 2**_BITS), exponent - _BITS)
 
     @property
     def changes_the_sign(self) -> bool:
-        return 0 < self.value <= self.size * 2 ** (RUNGS - 1)
+        return 0 < self.value <= self.size(RUNGS - 1)
 
     def for_another(self, value: float) -> "Step":
         """A stencil that kept to one side of 0 still does."""
         shrinks = 0 < value < self.value and not self.changes_the_sign
-        return Step(self.size * (value / self.value if shrinks else 1), value, self.too_wide)
+        return Step(value, self.unit * (value / self.value if shrinks else 1), self.power)
 
     def moved(self, direction: int) -> "Step":
         """A direction of 2 or -2 says that it is far from its scale."""
         run = self.run if self.run * direction > 0 else 0
         may_leap = abs(direction) > 1 and abs(run) >= _MOVES_BEFORE_A_LEAP
-        for doublings in range(_LEAP if may_leap else 1, 0, -1) if direction else ():
-            if direction > 0 and (size := self.size * 2**doublings) < self.too_wide:
-                return self._replace(size=size, run=run + 1)
-            if direction < 0 and (size := self.size / 2**doublings) > _LEAST * (self.value or 1):
-                return self._replace(size=size, too_wide=self.size, run=run - 1)
+        for rungs in range(_LEAP if may_leap else 1, 0, -1):
+            higher = self.power + rungs
+            if direction > 0 and higher < self.too_wide and self.size(rungs) < max(self.value, 1):
+                return self._replace(power=higher, run=run + 1)
+            if direction < 0 and self.size(-rungs) > _LEAST * (self.value or 1):
+                return self._replace(power=self.power - rungs, too_wide=self.power, run=run - 1)
         return self
 
 
@@ -79,21 +84,22 @@ def directions(
 
 
 def _direction(found: Derivatives, shrink: float, rows: Mask) -> int:
-    noise, bias, size = shrink * found.noise, found.sure_bias / _OVERSTATED, np.abs(found.value)
+    noise, bias, size = shrink * found.noise, found.sure_bias, np.abs(found.value)
     rows = rows & np.isfinite(size + noise + bias)
     # A derivative that is 0 has a relative error of 1 at any step.
     seen = rows & ((size > _SEEN * found.noise) | (bias > 0))
     if not seen.any():
         return 2 * bool((found.fall[rows] < _WORTH_WIDENING ** (1 / _POWER)).any())
 
-    def errors(doublings: int) -> Floats:
-        return np.hypot(noise * found.fall**doublings, bias * _BIAS_PER_DOUBLING**doublings)
+    def errors(rungs: int) -> Floats:
+        return np.hypot(noise * found.fall**rungs, bias * RATIO ** (4 * rungs))
 
-    def loss(doublings: int, least: float = 0.0) -> float:
-        relative = errors(doublings) / np.maximum(size, errors(0))
+    def loss(rungs: int, least: float = 0.0) -> float:
+        relative = errors(rungs) / np.maximum(size, errors(0))
         return float((np.maximum(relative[seen], least) ** _POWER).sum())
 
-    if (_OVERSTATED * bias > noise)[seen].any() and loss(-1) < loss(0):
+    if (bias > noise)[seen].any() and loss(-1) < loss(0):
         return -1 - bool(found.is_rough[seen].any())
-    is_straight = (np.abs(found.bend) < _MOST_BEND * size)[seen].any()
-    return int(is_straight and loss(1, _ENOUGH) < _WORTH_WIDENING * loss(0, _ENOUGH))
+    # So few points may hide a bias. That is risked only where the noise is large.
+    bias = np.maximum(bias, found.feared_bias * (size > _CLEAR * found.noise))
+    return int(loss(1, _ENOUGH) < _WORTH_WIDENING * loss(0, _ENOUGH))

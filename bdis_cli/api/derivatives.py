@@ -89,7 +89,8 @@ class WithDerivatives:
         self._m, points = m, min(self._cost * (count << m), self._evaluations)
         self.first_evaluations = int(min(points * (1 + _FOR_THE_PILOT / 3), self._evaluations))
         self._nearby: dict[Move, Track] = {}
-        self._least_m = self._lost = 0  # those evaluations are in no track any more
+        self._least_m = self._final_m = 0
+        self._lost = 0  # evaluations that are in no track any more
         self._last: _Reached | None = None
         self._is_cut_short = False  # by calls that had to be repeated
         self._status: Status = "budget" if self._has_tolerance else "ok"
@@ -119,7 +120,9 @@ class WithDerivatives:
         first = max(self._least_m, self._largest(self._m).m - _STAGES[0])
         self._least_m = first
         for below in _STAGES:
+            self._final_m = 0
             final = self._largest(self._m)
+            self._final_m = final.m
             size = Size(self._replicates, max(final.m - below, first)) if below else final
             self._settle(size, (size.points / final.points) ** _RATE, may_widen=size.m == first)
         self._notices += [shrunk_notice(final.m)] * bool(self._span and final.m < self._m)
@@ -195,9 +198,9 @@ class WithDerivatives:
         tracks = self._nearby | {(): self.track}
 
         def integrals(move: Move, rung: int) -> Estimate:
-            found = tracks[move].assess(is_audited=not rung)
+            found = tracks[move].assess()
             assert found
-            return found.estimate(self._m_of(rung, size))
+            return (found.for_smaller_sizes if rung else found).estimate(self._m_of(rung, size))
 
         centre = self.track.assess()
         assert centre
@@ -232,7 +235,8 @@ class WithDerivatives:
         return self._unmet(found.estimate).reshape(-1, len(found.wanted) + 1).T[1:]
 
     def _m_of(self, rung: int, size: Size) -> int:
-        return max(size.m - self._nesting[rung], min(self._least_m, size.m))
+        """On the way to a known size, the outer rungs get their points first."""
+        return min(max(max(size.m, self._final_m) - self._nesting[rung], self._least_m), size.m)
 
     def _sizes(self, size: Size, steps: dict[str, Step]) -> dict[Move, Size]:
         rungs = moves(self.job.derivatives, steps)
@@ -283,7 +287,7 @@ class WithDerivatives:
             return Size(self._replicates, 0)
         found, size, self.steps = self._last
         outcome.rows = heading.rows(found.estimate, size.m, self._spent, status)
-        outcome.settings["steps"] = {name: step.size for name, step in self.steps.items()}
+        outcome.settings["steps"] = {name: step.size() for name, step in self.steps.items()}
         if status == "budget":
             unmet = np.flatnonzero(self._unmet(found.estimate)).tolist()
             outcome.notices += [shortfall(self.job, self._labels, unmet, outcome)]

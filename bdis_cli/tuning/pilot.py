@@ -26,6 +26,7 @@ from .budget import TRIAL, Budget
 _MOST_NUMBERS = 2**22  # in any one array of the pilot's
 _TRIALS_HELD = 16  # as many trials' terms as fit into that
 _SMALLEST_TRIAL = 32
+DRIFT = 0.25  # fitted: how far f's features move over a derivative's step, in standard deviations
 _STREAM = 1  # the final estimate has stream 0, so it shares no scramble with the pilot
 
 
@@ -158,6 +159,8 @@ class Pilot:
     def terms(self, rule: Rule, start: int, count: int, replicate: int = 0) -> tuple[Values, float]:
         """The weighted values of an aligned block, and the largest weight at which f failed."""
         size = min(max(self.pool.unit_size(), rule.method.scheme.group), count)
+        if self.brief.is_differenced and not self.pool.integrand.is_an_event:
+            rule = _drifted(rule)
         shared = (self.pool.integrand, rule)
         units = (Unit(replicate, first, size) for first in range(start, start + count, size))
         results: list[Terms] = self.pool.in_order(
@@ -167,6 +170,14 @@ class Pilot:
         parts = (Values.of(terms.log_sizes[:-1], terms.factors[:-1]) for terms in results)
         failed = max((weight for terms in results for weight in terms.dropped_weights), default=0.0)
         return Values(*map(np.hstack, zip(*parts, strict=True))), failed
+
+
+def _drifted(rule: Rule) -> Rule:
+    """A frame may make the terms constant at these parameters, but not at those nearby."""
+    if not ((frame := rule.method.frame.affine) and frame.recentres):
+        return rule
+    drift = Frame(np.full(rule.s, DRIFT / math.sqrt(rule.s)))
+    return replace(rule, method=replace(rule.method, frame=drift.within(frame)))
 
 
 def _lenient_terms(integrand: Integrand, rule: Rule, unit: Unit) -> Terms:

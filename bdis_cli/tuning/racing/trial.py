@@ -39,6 +39,7 @@ _HEAD_START = 0.85  # of a bridge, whose lead grows with the points
 _FULL_TRIAL = 1024
 _FOR_A_ROTATION = 1.2  # more, since a kink that is turned off the axes converges more slowly later
 _FOR_TURNING_A_STEP = 2.0  # more again: along an axis a net resolves a step almost exactly
+_FOR_DIFFERENCES = 2.0  # which are rougher than f, so that less of a lead is left
 _HANDICAP_GROWTH = 0.3  # the power of the shortfall in points by which the handicap's log grows
 _POINTS_PER_HIT = 8  # a trial with few hits knows no more than one of this many points for each
 
@@ -212,6 +213,8 @@ class Trial:
             departures += method.transport.has_weight
         evidence = min(self.size, _POINTS_PER_HIT * (self._hits + 1))
         noise = _HANDICAP ** (departures * max(_FULL_TRIAL / evidence, 1) ** _HANDICAP_GROWTH)
+        if self._pilot.brief.is_differenced and not self._pilot.estimand.takes_logs:
+            noise *= _FOR_DIFFERENCES ** (method.is_aimed + self.spectrum.starts_slowly)
         affine = method.frame.affine
         if affine is None or affine.rotation is None:
             return float(noise)

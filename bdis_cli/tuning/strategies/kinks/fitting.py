@@ -15,7 +15,7 @@ from ....arrays import Floats, block_size, power_of_two_below
 from ....schemes.first_axis import FEWEST_LINES, Quadratics
 from ....schemes.preintegration import Integrals, Preintegration, integrate_lines
 from ... import budget
-from ...pilot import Pilot
+from ...pilot import DRIFT, Pilot
 from ...racing.race import Offer
 from ...racing.trial import STEP_ERROR
 from ...survey import Survey
@@ -36,7 +36,6 @@ _WITH_AN_EDGE = 3 / 4  # the least share of the lines
 # These are distances along a line, in standard deviations.
 _FIRST_RESOLUTION, _LEAST_SPREAD = 2e-3, 1e-6
 _ROUGH = 0.1  # of an edge about its quadratic, as where it has many faces
-_DRIFT = 0.25  # of an edge, over a derivative's step
 _ROUGHEST_KINK = 0.15  # a kink costs plain points little, so only a nearly straight one gains
 _WIDENED_PER_LINE = 4  # points that look for strays
 
@@ -89,10 +88,11 @@ def fit_preintegration(
     may_hide = strays.may_hide(error, _COST, pilot.final_size)
     stray = _stray_share(plan, lines, count, survey, plateau) if may_hide else 0.0
     if pilot.brief.is_differenced:
-        nodes, spread = _NODES_IN_A_FIT * survey.is_graded, math.hypot(plan.spread, _DRIFT)
+        nodes, spread = _NODES_IN_A_FIT * survey.is_graded, math.hypot(plan.spread, DRIFT)
         plan = replace(plan, cost=cost, nodes=nodes, spread=spread)
     if (method := strays.unless_astray(lines.method(plan), error, stray, _COST)) is None:
         return None
+    error *= cost / _COST
     jump_error = STEP_ERROR * _jump(seen, survey) / pilot.final_size
     if not jump_error or _is_a_staircase(survey):
         return Offer(method, error, _AT_A_KINK)

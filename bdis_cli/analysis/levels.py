@@ -1,109 +1,113 @@
-"""The limit of a sequence of levels: its order, its extrapolation, and the bias that is left.
+"""A sum over levels, with an interval that includes its bias; and signs that it has no limit.
 
 Arrays are (levels, outputs). The first level has f's own mean, and each other one a difference.
-The model is that a level's bias is a constant times fineness^-order.
 """
 
-from typing import NamedTuple
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Mask
+from ..errors import Notice
+from ..wording import some_of
+from .assessment import Assessment
+from .estimates import MISCOUNT, Estimate
+from .limits import ROUNDING, Limits, fit_limits
+from .pooled import in_true_units
 
-_ORDERS = np.linspace(-1.975, 5.975, 160)  # that are tried; the model is undefined at 0
-_USUAL_ORDERS = np.array([0.5, 1, 1.5, 2, 3, 4])  # only these are extrapolated with
-_FITTED = 3  # the last differences, which the order is fitted to
-_TWO_SIGMA = 4.0  # in chi-square
-# All chosen, and checked by `benchmarks/levels.py`.
-_MODEL_ERROR = 0.04  # relative: what terms of higher order do to a difference
-_POOR_FIT = 9.0  # a chi-square
-_NEAR, _WITHIN = 0.25, 0.5  # of a usual order: the fitted one, and its whole interval
-_NO_ORDER, _LEAST_ORDER, _ASSUMED_ORDER = 0.15, 0.25, 0.5
-_NEXT_ORDER = 0.5  # is at least so much higher than the one that was removed
-_SIGNIFICANT = 3.0  # standard errors
-_ROUNDING = 1e-12  # of f's size: smaller differences show nothing
-_UNCOUPLED, _NO_FALL, _PLATEAU = 0.7, 0.6, 4  # shares of a variance; and the levels of a plateau
+FEWEST_LEVELS = 3  # that show an order
+_UNCOUPLED, _NO_FALL, _PLATEAU = 0.7, 0.6, 4  # chosen: shares of a variance; and levels
 
 
-class Limits(NamedTuple):
-    """By output."""
+class Seen(NamedTuple):
+    """By output, among a level's first points."""
 
-    weights: Floats  # (levels, outputs): the estimate is the sum of the means times these
-    noise_weights: Floats  # likewise, for that estimate less its estimated bias
-    bias: Floats  # a bound
-    sure_bias: Floats  # as far as noise cannot explain it
-    order: Floats  # as fitted; NaN if the differences do not show it
-    extrapolated: Floats  # the order that was removed, or NaN
-    diverges: Mask
+    variance: Floats  # of one term
+    is_dense: Mask  # most terms are not 0
 
 
-def fit_limits(fineness: Floats, means: Floats, errors: Floats) -> Limits:
-    """`errors` are standard errors. There are at least two levels."""
-    count, outputs = means.shape
-    sizes = np.abs(means).sum(axis=0)
-    errors = np.maximum(errors, _ROUNDING * sizes + np.finfo(float).tiny)
-    low, order, high, misfit = _fit_order(fineness, means, errors)
-    is_seen = (np.abs(means) > _SIGNIFICANT * errors)[1:][-2:].all(axis=0) & (count > 2)
-    usual = _USUAL_ORDERS[np.abs(order - _USUAL_ORDERS[:, None]).argmin(axis=0)]
-    is_usual = is_seen & (misfit < _POOR_FIT) & (np.abs(order - usual) < _NEAR)
-    is_usual &= np.maximum(usual - low, high - usual) < _WITHIN
-    removes = is_usual & (count > _FITTED)
-    # A fast fall may be a change of sign, so it is believed only if it is a usual order's.
-    least = np.where(is_seen, np.clip(order, _LEAST_ORDER, _ASSUMED_ORDER), _ASSUMED_ORDER)
-    slow = np.clip(low * (count > 2), least, np.where(is_usual, usual, 1.0))
+class Total(NamedTuple):
+    estimate: Estimate
+    limits: Limits
+    means: Floats
+    errors: Floats
+    variances: Floats
+    widths: Floats  # each level's part of the noise
+    variance_order: Floats  # by output, like the rest
+    uncoupled: Mask
 
-    def weights_to(level: int) -> Floats:
-        """Of the estimate that ends at this level."""
-        weights = np.repeat((np.arange(count) <= level)[:, None], outputs, axis=1) * 1.0
-        if level:
-            weights[level] += removes * _rest(fineness, level, usual)
-        return weights
+    @property
+    def noise(self) -> Floats:
+        """The interval's half-width, without the bias."""
+        return np.asarray(np.hypot.reduce(self.widths))
 
-    last = count - 1
-    weights, falls = weights_to(last), np.where(removes, usual + _NEXT_ORDER, slow)
-    steps = [weights_to(k) - weights_to(k - 1) for k in range(last, max(last - 2, 0), -1)]
-    # What the last step leaves, and what the one before implies: the last may be small by chance.
-    factors = [_rest(fineness, last, slow)]
-    if len(steps) > 1:
-        ratio = (fineness[-2] / fineness[-1]) ** (falls + removes * _NEXT_ORDER)
-        factors.append(_rest(fineness, last - 1, slow) * ratio)
-    changes = np.abs([(step * means).sum(axis=0) for step in steps])
-    noises = np.array([np.linalg.norm(step * errors, axis=0) for step in steps])
-    return Limits(
-        weights,
-        weights + steps[0] * _rest(fineness, last, falls),
-        (changes * factors).max(axis=0),
-        (np.maximum(changes - np.sqrt(_TWO_SIGMA) * noises, 0) * factors).max(axis=0),
-        np.where(is_seen, order, np.nan),
-        np.where(removes, usual, np.nan),
-        is_seen & _fails_to_fall(fineness, means, errors),
+    def figures(self, output: int) -> tuple[Any, ...]:
+        """The bias, and the orders that a `Limit` holds."""
+        limits = self.limits
+        own = limits.bias, limits.order, self.variance_order, limits.extrapolated
+        return tuple(x if math.isfinite(x := float(row[output])) else None for row in own)
+
+    def notices(self, rows: Sequence[str], parameter: str) -> Iterator[Notice]:
+        if len(self.means) < FEWEST_LEVELS:
+            yield Notice(
+                "no_limit",
+                "Two levels cannot show how fast the bias falls, so order 1/2 was assumed. Use at "
+                "least three.",
+            )
+        if names := [rows[k] for k in np.flatnonzero(self.limits.diverges)]:
+            yield Notice(
+                "no_limit",
+                f"The differences of {some_of(names)} do not fall as {parameter} is refined, so "
+                "there may be no limit, and the bias is unknown. Check that it sets only the "
+                "accuracy, or start from a finer level.",
+                tuple(names),
+            )
+        if names := [rows[k] for k in np.flatnonzero(self.uncoupled)]:
+            yield Notice(
+                "uncoupled",
+                f"The variance of the differences of {some_of(names)} does not fall as {parameter} "
+                "is refined, so the levels are not coupled. Give a path as a brownian input and "
+                "not as its increments, and draw no random numbers inside f.",
+                tuple(names),
+            )
+
+
+def first_look(found: Assessment) -> list[list[Any]]:
+    """`Seen`, as a checkpoint holds it. The nets are so small that their tallies have every term."""
+    pooled = found.pooled
+    squares = np.square(in_true_units(pooled.falling, pooled.exponent[:-1, None])).sum(axis=1)
+    centred = found.estimate(found.m).value - found.reading.centres
+    variance = np.maximum(squares / pooled.points - np.square(centred), 0)
+    return [variance.tolist(), (2 * pooled.nonzero > pooled.points).tolist()]
+
+
+def total_of(fineness: Floats, levels: Sequence[Assessment], seen: Sequence[Seen]) -> Total:
+    each = [found.estimate(found.m) for found in levels]
+    means, errors, widths = (
+        np.array([getattr(one, name) for one in each]) for name in ("value", "stderr", "half_width")
     )
+    variances = np.array([one.variance for one in seen])
+    for k, found in enumerate(levels[1:], 1):
+        # By the rule of three, a difference that was always 0 may yet be as large as f's spread.
+        unseen = MISCOUNT * np.sqrt(variances[0]) / (found.pooled.count << found.m)
+        unseen *= found.pooled.nonzero == 0
+        errors[k], widths[k] = np.maximum(errors[k], unseen), np.maximum(widths[k], 2 * unseen)
+    limits = fit_limits(fineness, means, errors)
+    widths *= np.maximum(np.abs(limits.noise_weights), limits.weights)
+    noise, value = np.hypot.reduce(widths), (limits.weights * means).sum(axis=0)
+    count = min(len(one.replicates) for one in each)
+    replicates = np.array([one.replicates[:count] for one in each])
+    replicates = (limits.weights[:, None] * replicates).sum(axis=0)
+    stderr = np.hypot.reduce(limits.weights * errors)
+    estimate = Estimate(value, stderr, value - noise, value + noise, replicates, each[0].is_log)
+    uncoupled = _are_uncoupled(means, variances, seen[-1].is_dense)
+    order = _variance_order(fineness, variances)
+    return Total(estimate.with_bias(limits.bias), limits, means, errors, variances, widths, order, uncoupled)
 
 
-def _rest(fineness: Floats, level: int, order: Floats) -> Floats:
-    """The sum of all further differences, over this level's."""
-    return np.asarray(1 / ((fineness[level] / fineness[level - 1]) ** order - 1))
-
-
-def _fit_order(fineness: Floats, means: Floats, errors: Floats) -> tuple[Floats, ...]:
-    """By profile likelihood: the order's lower end, best value and upper end, and its misfit."""
-    differences, errors = means[1:][-_FITTED:], errors[1:][-_FITTED:]
-    errors = np.hypot(errors, _MODEL_ERROR * differences)
-    shapes = np.diff((fineness / fineness[-1]) ** -_ORDERS[:, None])[:, -_FITTED:]
-    scaled, weights = differences / errors, errors.min(axis=0) / errors
-    explained = np.square(shapes @ (weights * scaled)) / (np.square(shapes) @ np.square(weights))
-    misfits = np.square(scaled).sum(axis=0) - explained
-    fits = misfits <= (least := misfits.min(axis=0)) + _TWO_SIGMA
-    places = fits.argmax(axis=0), misfits.argmin(axis=0), -1 - fits[::-1].argmax(axis=0)
-    return *(_ORDERS[place] for place in places), least
-
-
-def _fails_to_fall(fineness: Floats, means: Floats, errors: Floats) -> Mask:
-    """Whatever their signs are."""
-    return _fit_order(fineness, np.abs(means), errors)[1] < _NO_ORDER
-
-
-def variance_order(fineness: Floats, variances: Floats) -> Floats:
+def _variance_order(fineness: Floats, variances: Floats) -> Floats:
     """The power of the fineness by which the differences' variances fall."""
     logs = np.log(fineness[1:][-_PLATEAU:])
     with np.errstate(all="ignore"):
@@ -111,12 +115,12 @@ def variance_order(fineness: Floats, variances: Floats) -> Floats:
         return np.asarray(-(centred @ np.log(variances[1:][-_PLATEAU:])) / (centred @ centred))
 
 
-def are_uncoupled(means: Floats, variances: Floats, is_dense: Mask) -> Mask:
+def _are_uncoupled(means: Floats, variances: Floats, is_dense: Mask) -> Mask:
     """The last difference varies as f itself does, or as much as one did several levels before.
 
     Only a difference that is seldom 0 has a variance that is known well enough for the second.
     """
-    last, is_noise = variances[-1], variances[-1] > np.square(_ROUNDING * means[0])
+    last, is_noise = variances[-1], variances[-1] > np.square(ROUNDING * means[0])
     stays = (last > _UNCOUPLED * variances[0]) & (last > _NO_FALL * variances[-2])
     if len(variances) > _PLATEAU:
         stays |= is_dense & (last > _UNCOUPLED * variances[-_PLATEAU:-1].max(axis=0))

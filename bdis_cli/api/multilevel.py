@@ -1,74 +1,61 @@
 """`integrate` with levels: the limit of a discretisation, as a sum of differences.
 
-Each level is an ordinary track. One stopping rule says which of them grows next, or adds one.
+Each level is an ordinary track. The one that gains most for its cost is doubled, or a level is
+added, as in Giles and Waterhouse, "Multilevel quasi-Monte Carlo path simulation" (2009).
 """
 
-import contextlib
+import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..analysis import levels as fitting
-from ..analysis.assessment import Assessment
-from ..analysis.estimates import MISCOUNT, Estimate
-from ..analysis.pooled import in_true_units
+from ..analysis.assessment import Assessment, Heading
+from ..analysis.levels import FEWEST_LEVELS, Seen, Total, first_look, total_of
 from ..analysis.tolerance import Tolerance
-from ..arrays import Floats, Mask
-from ..engine import loop
 from ..engine.audit import audit_size
 from ..engine.executors.pool import Progress
 from ..engine.loop import Size
-from ..engine.series import Series, evaluations_of
 from ..errors import Notice
 from ..limits import MAX_M
 from ..results.records import Level, Limit, Status
-from ..tuning.budget import Budget, pilot_allowance
-from ..wording import some_of
+from ..tuning.budget import pilot_allowance, pilot_reserve
 from .job import Job
 from .journal import Journal
 from .level_problems import Differences, checked_ladder
-from .problems import Problem
 from .sizing import REPEATS_NOTICE, SmallBudgetError, requested_span
-from .stops import DEFAULT_SIZE, DEFAULT_TOLERANCE_BUDGET, has_tolerance
-from .tracks import Track
+from .stops import DEFAULT_SIZE, DEFAULT_TOLERANCE_BUDGET, Pilots, has_tolerance, shortfall
+from .tracks import Track, reach
 from .work import Outcome, Work
 
-_LOG = "levels"  # the checkpoint's record of the steps so far
 _REPLICATES, _FIRST_M = 8, 4  # chosen. A tally keeps every term of so small a net
-_FIRST_LEVELS = 3  # the fewest that show an order
 _MOST_IN_DOUBT = 6  # chosen: levels, by which a coarse start has had time to settle
 _FOR_A_PROBE = 24  # evaluations that a budget keeps back
-_FIRST_SHARE = 1 / 2  # of a budget, at most, for the first look at the first levels
+_FIRST_SHARE = 1 / 2  # chosen: of a budget, at most, for the first look at the first levels
 # All fitted, on `benchmarks/levels.py`.
 _BIAS_SHARE, _BIAS_OVER_NOISE = 0.4, 1.5  # of the tolerance and of the noise, for a further level
-_FIRST_PILOT, _POINTS_PER_INPUT, _PILOTS_APART = 2**10, 8, 4  # points; and doublings
-_LAST_PILOT = 2**17  # points, beyond which a pilot gets no larger
-_DOUBLINGS_IN_DOUBT = 3  # that a level with a warning gets, once the tolerance is met
+_FIRST_PILOT, _POINTS_PER_INPUT = 2**10, 8  # that a level must have for a pilot
+_WORTH_DOUBLING = 1 / 4  # of the best level's gain, if the budget cannot pay for that one
+_DOUBLINGS_IN_DOUBT = 5  # that a level with a warning gets, once the tolerance is met
 
 
 class _Step(NamedTuple):
     level: int
-    m: int
-    action: str = "grow"  # or "tune" and then grow, or "audit"
+    action: str = "double"  # or tune and double, audit, or end
+    status: Status = "ok"
 
 
 class _Level:
+    seen: Seen  # by its first points
+
     def __init__(self, track: Track, calls: int, cost: float) -> None:
         """A point takes so many `calls` of f, and has this `cost`."""
         self.track, self.calls, self.cost = track, calls, cost
-        self.m = self.tuned_m = self.audited_m = -1
+        self.pilots = Pilots(track)
+        self.m = self.audited_m = -1
         self.doublings_in_doubt = 0
-        self.variance, self.is_dense = np.empty(0), np.empty(0, bool)  # by output
-
-    @property
-    def points(self) -> int:
-        """With those of its pilots and checks."""
-        track = self.track
-        ledger = track.work.journal.state.ledger
-        return track.overhead + sum(evaluations_of(ledger, series) for series in track.wanted)
 
     @property
     def found(self) -> Assessment:
@@ -82,309 +69,186 @@ class _Level:
         return [one for one in self.found.notices() if self.calls == 1 or one.code != "all_zero"]
 
 
-class _Sum(NamedTuple):
-    """By output."""
-
-    estimate: Estimate
-    limits: fitting.Limits
-    means: Floats  # (levels, outputs), like the next two
-    errors: Floats
-    widths: Floats  # each level's part of the noise
-    noise: Floats  # the interval's half-width, without the bias
-    uncoupled: Mask
-
-
 class InLevels:
-    """To the run loop it is both the stopping rule and the one track, which is the level in hand."""
-
     def __init__(self, job: Job) -> None:
         self._job, self._ladder, settings = job, checked_ladder(job), job.settings
-        self._differences, self._has_tolerance = Differences(job, self._ladder), False
+        self._differences = Differences(job, self._ladder)
         span, self._notices = requested_span(settings)
         self._replicates = count = settings.replicates or _REPLICATES
-        self._least = len(self._ladder.rungs) if self._ladder.is_listed else _FIRST_LEVELS
-        self._has_tolerance = has_tolerance(settings)
-        usual = count << span[1] if span else DEFAULT_SIZE.points
-        budget = settings.budget or (DEFAULT_TOLERANCE_BUDGET if self._has_tolerance else usual)
-        self.evaluations: float = job.usable(budget) if settings.budget else budget
+        self._least = len(self._ladder.rungs) if self._ladder.is_listed else FEWEST_LEVELS
+        self._names = [label.name for label in job.problems[0].labels]
+        self._tolerance = None
+        budget = count << span[1] if span else DEFAULT_SIZE.points
+        if has_tolerance(settings):
+            self._tolerance = Tolerance.of(settings.rtol, settings.atol, self._names)
+            budget = DEFAULT_TOLERANCE_BUDGET
+        budget = job.usable(settings.budget) if settings.budget else budget
         # Where no budget is given, fine levels must not take all night.
-        self._most_work = math.inf if settings.budget else budget * self._ladder.work(1)
-        if not self._has_tolerance:
-            self._most_work = math.inf
-        room = (self.evaluations - _FOR_A_PROBE * self._least) / (count * (2 * self._least - 1))
-        if room < 1 and settings.budget:
+        is_open = self._tolerance is not None and not settings.budget
+        self._most_work = budget * self._ladder.work(1) if is_open else math.inf
+        probes, calls = _FOR_A_PROBE * self._least, count * (2 * self._least - 1)
+        if (room := (budget - probes) / calls) < 1 and settings.budget:
             raise SmallBudgetError(f"the budget is too small for {self._least} levels.")
         self._first_m = min(max(int(room * _FIRST_SHARE), 1).bit_length() - 1, _FIRST_M)
-        first = (2 * self._least - 1) * count << self._first_m
-        self.evaluations = max(self.evaluations, first + _FOR_A_PROBE * self._least)
-        self.first_evaluations = first if self._has_tolerance else int(self.evaluations)
+        first = probes + (calls << self._first_m)
+        self._evaluations = max(budget, first)
+        self.first_evaluations = first if self._tolerance else self._evaluations
         self._levels: list[_Level] = []
-        self._status: Status = "budget" if self._has_tolerance else "ok"
-        self._names = [label.name for label in job.problems[0].labels]
         job.check_memory(count * self._least)
 
     def run(self, journal: Journal, progress: Progress | None, outcome: Outcome) -> Size:
-        self._journal, self._progress, self._outcome = journal, progress, outcome
-        outcome.notices += self._notices
-        with contextlib.ExitStack() as self._stack:
-            self._add(self._job.problems[0])  # from here on, its `going_on` notes a Ctrl-C
-            if not loop.run([self], self, self._grow):
-                outcome.notices.append(REPEATS_NOTICE)
-        self._conclude(outcome)
-        return Size(self._replicates, max(self._levels[0].m, 0))
+        work, decided = Work(self._job, self._job.problems[0], journal, progress), journal.decisions("levels")
+        status: Status = "budget" if self._tolerance else "ok"
+        with work.going_on(outcome):
+            while (step := _Step(*decided(self._next))).action != "end":
+                if is_new := step.level == len(self._levels):
+                    self._add(work)
+                if not self._take(step):
+                    self._notices.append(REPEATS_NOTICE)
+                    break
+                if is_new:
+                    look = functools.partial(first_look, self._levels[-1].found)
+                    self._levels[-1].seen = Seen(*map(np.array, decided(look)))
+            else:
+                status = step.status
+        self._conclude(outcome, "interrupted" if outcome.interrupted else status)
+        return Size(self._replicates, max(self._levels[0].m, 0) if self._levels else 0)
 
-    # What the loop asks of a track.
-
-    def series_for(self, size: Size) -> Sequence[Series]:
-        return self._in_hand.track.series_for(size)
-
-    @property
-    def overhead(self) -> int:
-        own = self._in_hand
-        return self._spent - own.calls * (own.points - own.track.overhead)
-
-    def settle(self, is_whole: bool, room: float) -> None:
-        self._in_hand.track.settle(is_whole, room / self._in_hand.calls)
-
-    def _grow(self, wanted: Sequence[Series], room: float) -> bool:
-        return self._in_hand.track.grow(wanted, room / self._in_hand.calls)
-
-    # And of a stopping rule.
-
-    def sizes(self, tracks: Sequence[Any]) -> Iterator[Size]:
-        """A checkpoint's steps are taken again first, so that the run goes on as it would have."""
-        record = self._journal.state.choices.setdefault(_LOG, {"steps": [], "first_looks": []})
-        done, position = record["steps"], 0
-        while True:
-            if position < len(done) and not self._affords(_Step(*done[position])):
-                del done[position:]
-            if position == len(done):
-                if (chosen := self._next()) is None:
-                    return
-                done.append(chosen)
-            step, position = _Step(*done[position]), position + 1
-            if is_new := step.level == len(self._levels):
-                self._add(self._differences.at(step.level))
-            self._in_hand = level = self._levels[step.level]
-            is_new, size = is_new or level.m < 0, Size(self._replicates, step.m)
-            if step.action == "tune":
-                allowance, level.tuned_m = pilot_allowance(size.points), step.m
-                level.track.tune(Budget(allowance), size, size.points << _PILOTS_APART, step.m)
-                size = size._replace(m=max(step.m, min(level.track.least_m(size), step.m)))
-            yield size
-            level.doublings_in_doubt += step.action == "doubt"
-            level.m = step.m
-            if step.action == "audit":
-                level.track.audit()
-                level.audited_m = step.m
-            if is_new:
-                if len(looks := record["first_looks"]) == step.level:
-                    looks.append(_first_look(level.found))
-                level.variance, level.is_dense = map(np.array, looks[step.level])
-
-    def _add(self, problem: Problem) -> None:
-        work, level = Work(self._job, problem, self._journal, self._progress), len(self._levels)
-        self._stack.enter_context(work.going_on(self._outcome))
-        cost = sum(map(self._ladder.work, range(max(level - 1, 0), level + 1)))
+    def _add(self, work: Work) -> None:
+        level, ladder = len(self._levels), self._ladder
+        cost = sum(map(ladder.work, range(max(level - 1, 0), level + 1)))
+        if level:
+            work = work.on(self._differences.at(level), math.ceil(cost / ladder.work(0)))
         self._levels.append(_Level(Track(work, self._job.options[0]), 1 + bool(level), cost))
 
-    def _next(self) -> _Step | None:
-        begun = sum(level.m >= 0 for level in self._levels)
-        further = _Step(begun, self._first_m)
-        if begun < self._least:
+    def _take(self, step: _Step) -> bool:
+        level = self._levels[step.level]
+        if step.action == "audit":
+            level.track.audit(room=self._left / level.calls)
+            level.audited_m = level.m
+            return True
+        size = Size(self._replicates, max(level.m + 1, self._first_m))
+        if step.action == "tune":
+            level.pilots.run(size, size.points, size.m)
+        level.doublings_in_doubt += level.audited_m == level.m >= 0
+        is_whole = reach(level.track, size, self._left / level.calls)
+        level.m = size.m
+        return is_whole
+
+    def _next(self) -> _Step:
+        further, unmet = _Step(count := len(self._levels)), "budget" if self._tolerance else "ok"
+        if count < self._least:
             return further
-        now, settings = self._sum(self._levels), self._job.settings
-        if self._has_tolerance:
-            tolerance = Tolerance.of(settings.rtol, settings.atol, self._names)
-            allowed = np.fmax(tolerance.rtol * np.abs(now.estimate.value), tolerance.atol)
-            scale = allowed
+        now = self._total(self._levels)
+        if self._tolerance:
+            scale = allowed = np.fmax(self._tolerance.rtol * np.abs(now.estimate.value), self._tolerance.atol)
         else:  # every output counts by its own spread
-            allowed, scale = np.zeros(len(now.noise)), np.sqrt(self._levels[0].variance)
-        bias, is_judged = now.limits.sure_bias, np.isfinite(allowed)
-        is_unmet = now.estimate.half_width > allowed
-        is_odd = ((now.limits.diverges | now.uncoupled) & is_judged).any()
+            allowed, scale = np.zeros(len(now.noise)), np.sqrt(self._levels[0].seen.variance)
+        bias, is_unmet = now.limits.sure_bias, ~(now.estimate.half_width <= allowed)
+        is_odd = ((now.limits.diverges | now.uncoupled) & np.isfinite(allowed)).any()
         is_biased = is_unmet & (bias > _BIAS_SHARE * allowed)
         is_biased &= (bias > _BIAS_OVER_NOISE * now.noise) | (now.noise < allowed)
-        may_add = self._differences.fits(begun) and not (is_odd and begun >= _MOST_IN_DOUBT)
-        if (is_odd or is_biased.any()) and may_add and self._affords(further):
+        gives_up = is_odd and count >= _MOST_IN_DOUBT
+        may_add = self._differences.fits(count) and not gives_up and self._affords(further)
+        if may_add and (is_odd or is_biased.any()):
             return further
-        if not may_add and self._has_tolerance:  # more points would not help
-            is_unmet &= (bias < allowed) | (now.noise > allowed)
-            if is_odd and begun >= _MOST_IN_DOUBT:
-                return None
+        is_met = not (is_odd or is_unmet.any()) and count >= FEWEST_LEVELS
+        if self._tolerance and not may_add:  # more points might not help
+            is_unmet &= ((bias < allowed) | (now.noise > allowed)) & (not gives_up)
         with np.errstate(all="ignore"):
             gains = np.nan_to_num(np.square(now.widths / scale), posinf=1.0)[:, is_unmet].sum(1)
         gains /= [level.cost * 2.0**level.m for level in self._levels]
-        for k in np.argsort(-gains, kind="stable") if is_unmet.any() else ():
-            if gains[k] > gains.max() / 4 and (step := self._doubling(int(k))):
+        for k in np.argsort(-gains, kind="stable").tolist():
+            if gains[k] > _WORTH_DOUBLING * gains.max() and (step := self._doubling(k)):
                 return step
-        return self._last_checks(not is_odd and (now.estimate.half_width <= allowed).all())
+        if may_add and self._tolerance and is_unmet.any() and not gains.any():
+            return further
+        return self._last_checks(is_met and bool(self._tolerance), unmet)
 
-    def _last_checks(self, is_met: bool) -> _Step | None:
+    def _last_checks(self, is_met: bool, otherwise: Any) -> _Step:
         for k, level in enumerate(self._levels):
             if level.audited_m < level.m:
-                return _Step(k, level.m, "audit")
-        in_doubt = [k for k, one in enumerate(self._levels) if _undermined(one.notices)]
+                return _Step(k, "audit")
+        in_doubt = [k for k, one in enumerate(self._levels) if any(n.undermines for n in one.notices)]
         for k in in_doubt if is_met else ():
-            if step := self._doubling(k):
+            if self._levels[k].doublings_in_doubt < _DOUBLINGS_IN_DOUBT and (step := self._doubling(k)):
                 return step
-        if is_met and self._has_tolerance and not in_doubt and len(self._levels) >= _FIRST_LEVELS:
-            self._status = "converged"
-        return None
+        return _Step(0, "end", "converged" if is_met and not in_doubt else otherwise)
 
     def _doubling(self, k: int) -> _Step | None:
         """With a pilot, if the level has grown enough to repay one. None if it costs too much."""
         level = self._levels[k]
-        m, track = level.m + 1, level.track
-        points = self._replicates << m
-        least = max(_FIRST_PILOT, _POINTS_PER_INPUT * track.work.problem.s)
-        is_due = points >= least if level.tuned_m < 0 else m >= level.tuned_m + _PILOTS_APART
-        is_due &= track.option.needs_pilot and self._replicates << max(level.tuned_m, 0) < _LAST_PILOT
-        steps = [_Step(k, m, "tune")] * is_due + [_Step(k, m)]
-        return next((step for step in steps if m <= MAX_M and self._affords(step)), None)
+        least = max(_FIRST_PILOT, _POINTS_PER_INPUT * level.track.work.problem.s)
+        is_due = level.pilots.is_due(self._replicates << (level.m + 1), least)
+        steps = [_Step(k, "tune")] * is_due + [_Step(k)]
+        return next((step for step in steps if level.m < MAX_M and self._affords(step)), None)
 
     def _affords(self, step: _Step) -> bool:
-        points = self._replicates << step.m
-        if step.action == "audit" or (step.level < self._least and step.m == self._first_m):
-            return True  # an audit keeps within what is left, and the first levels were planned
         if step.level == len(self._levels):
             calls, cost = 2, 2 * self._ladder.work(step.level)
-            points += _FOR_A_PROBE
+            points = (self._replicates << self._first_m) + _FOR_A_PROBE
         else:
             level = self._levels[step.level]
-            calls, cost = level.calls, level.cost
-            is_anew = step.action == "tune" or level.track.option.depends_on_n
-            points += pilot_allowance(points) if is_anew else -(self._replicates << level.m)
-        spent = self._spent + calls * points
-        work = sum(one.cost * one.points for one in self._levels) + cost * points
-        return spent + audit_size(spent) <= self.evaluations and work <= self._most_work
+            calls, cost, points = level.calls, level.cost, self._replicates << (level.m + 1)
+            if step.action == "tune":
+                points += pilot_allowance(points) + pilot_reserve(points)
+            elif not level.track.option.depends_on_n:
+                points //= 2
+        needed = calls * points
+        is_bearable = self._work + cost * points <= self._most_work
+        return is_bearable and needed + audit_size(self._spent + needed) <= self._left
 
     @property
     def _spent(self) -> int:
-        return self._differences.evaluations + sum(one.calls * one.points for one in self._levels)
+        own = (level.calls * level.track.evaluations for level in self._levels)
+        return self._differences.evaluations + sum(own)
 
-    def _sum(self, levels: Sequence[_Level]) -> _Sum:
-        each = [(found := level.found).estimate(found.m) for level in levels]
-        means, errors, widths = (
-            np.array([getattr(one, name) for one in each])
-            for name in ("value", "stderr", "half_width")
-        )
-        variances = np.array([level.variance for level in levels])
-        for k, level in enumerate(levels[1:], 1):
-            # By the rule of three, a difference that was always 0 may yet be as large as f's spread.
-            unseen = MISCOUNT * np.sqrt(variances[0]) / level.found.pooled.points
-            unseen *= level.found.pooled.nonzero == 0
-            errors[k], widths[k] = np.maximum(errors[k], unseen), np.maximum(widths[k], 2 * unseen)
+    @property
+    def _left(self) -> int:
+        return self._evaluations - self._spent
+
+    @property
+    def _work(self) -> float:
+        own = (level.cost * level.track.evaluations for level in self._levels)
+        return self._differences.work + sum(own)
+
+    def _total(self, levels: Sequence[_Level]) -> Total:
         fineness = np.array([self._ladder.fineness(k) for k in range(len(levels))])
-        limits = fitting.fit_limits(fineness, means, errors)
-        widths *= np.maximum(np.abs(limits.noise_weights), limits.weights)
-        noise, value = np.hypot.reduce(widths), (limits.weights * means).sum(axis=0)
-        count = min(len(one.replicates) for one in each)
-        replicates = np.array([one.replicates[:count] for one in each])
-        estimate = Estimate(
-            value,
-            np.hypot(np.hypot.reduce(limits.weights * errors), limits.bias),
-            value - noise - limits.bias,
-            value + noise + limits.bias,
-            (limits.weights[:, None] * replicates).sum(axis=0),
-            each[0].is_log,
-        )
-        uncoupled = fitting.are_uncoupled(means, variances, levels[-1].is_dense)
-        return _Sum(estimate, limits, means, errors, widths, noise, uncoupled)
+        return total_of(fineness, [one.found for one in levels], [one.seen for one in levels])
 
-    def _conclude(self, outcome: Outcome) -> None:
-        levels = [level for level in self._levels if level.m >= 0 and len(level.variance)]
-        heading, spent = self._levels[0].track.heading, self._spent
-        spent += self._job.problems[0].probed.evaluations
-        status = "interrupted" if outcome.interrupted else self._status
+    def _conclude(self, outcome: Outcome, status: Status) -> None:
+        levels, ladder = [one for one in self._levels if hasattr(one, "seen")], self._ladder
+        heading = Heading(self._job.rows, self._job.problems[0].shown_s, self._job.options[0].label)
+        outcome.notices += self._notices
         if len(levels) < 2:
-            outcome.rows = heading.empty_rows(spent, status)
+            outcome.rows = heading.empty_rows(self._spent, status)
             return
-        now, ladder = self._sum(levels), self._ladder
-        first, finest = (self._differences.one(k) for k in (0, len(levels) - 1))
+        now, finest = self._total(levels), self._differences.one(len(levels) - 1)
         labels = [  # an exact value that changes with the level is not the limit's
             one if one.exact == other.exact else one._replace(exact=None)
-            for one, other in zip(first.labels, finest.labels, strict=True)
+            for one, other in zip(heading.labels, finest.labels, strict=True)
         ]
         heading = heading._replace(labels=labels, s=finest.shown_s)
-        outcome.rows = heading.rows(now.estimate, levels[0].found.m, spent, status)
-        fineness = np.array([ladder.fineness(k) for k in range(len(levels))])
-        variances = np.array([level.variance for level in levels])
-        orders = now.limits.order, fitting.variance_order(fineness, variances)
-        figures = np.array([*orders, now.limits.extrapolated]).T.tolist()
-        work = self._differences.work + sum(level.cost * level.points for level in self._levels)
-        shared = [
-            (one.cost, self._replicates << one.found.m, one.calls * one.points, _method(one.track))
-            for one in levels
-        ]
-        for j, (label, own) in enumerate(zip(labels, figures, strict=True)):
-            numbers = np.array([now.means[:, j], now.errors[:, j], variances[:, j]]).T.tolist()
-            table = (Level(ladder.rungs[k], *numbers[k], *shared[k]) for k in range(len(levels)))
-            defined = (x if math.isfinite(x) else None for x in own)
-            bias = float(now.limits.bias[j])
-            outcome.levels.append(Limit(label.integrand, label.output, (*table,), work, bias, *defined))
+        outcome.rows = heading.rows(now.estimate, levels[0].found.m, self._spent, status)
+        for j, label in enumerate(labels):
+            numbers = np.array([now.means, now.errors, now.variances])[..., j].T.tolist()
+            table = tuple(
+                Level(ladder.rungs[k], *numbers[k], *self._effort(level))
+                for k, level in enumerate(levels)
+            )
+            outcome.levels.append(Limit(*label[1:3], table, self._work, *now.figures(j)))
         for k, level in enumerate(levels):
             where = f"At the level {ladder.name(k)}: "
             outcome.notices += [replace(one, message=where + one.message) for one in level.notices]
         outcome.notices += filter(None, [self._job.options[0].transport.caveat])
-        outcome.notices += self._warnings(now, len(levels))
-        if status == "budget":
-            outcome.notices.append(self._shortfall(now, outcome.notices, len(levels)))
+        outcome.notices += now.notices(self._names, " and ".join(ladder.rungs[0]))
+        if self._tolerance and status == "budget":
+            unmet, remedy = self._tolerance.unmet(now.estimate, now.estimate.half_width), None
+            if not self._differences.fits(len(levels)) and (now.limits.bias > now.noise)[unmet].any():
+                remedy = f"A bias of up to {now.limits.bias[unmet].max():.1e} is left at the last level. "
+                remedy += "List finer ones." if ladder.is_listed else "Loosen the tolerance."
+            outcome.notices.append(shortfall(self._job, labels, unmet, outcome, remedy))
 
-    def _warnings(self, now: _Sum, count: int) -> Iterator[Notice]:
-        name = " and ".join(self._ladder.rungs[0])
-        if count < _FIRST_LEVELS:
-            yield Notice(
-                "no_limit",
-                "Two levels cannot show how fast the bias falls, so order 1/2 was assumed. Use at "
-                "least three.",
-            )
-        if rows := self._rows(now.limits.diverges):
-            yield Notice(
-                "no_limit",
-                f"The differences of {some_of([*rows])} do not fall as {name} is refined, so there "
-                "may be no limit, and the bias is unknown. Check that it sets only the accuracy, "
-                "or start from a finer level.",
-                rows,
-            )
-        if rows := self._rows(now.uncoupled):
-            yield Notice(
-                "uncoupled",
-                f"The variance of the differences of {some_of([*rows])} does not fall as {name} is "
-                "refined, so the levels are not coupled. Give a path as a brownian input and not "
-                "as its increments, and draw no random numbers inside f.",
-                rows,
-            )
-
-    def _shortfall(self, now: _Sum, notices: Sequence[Notice], count: int) -> Notice:
-        settings = self._job.settings
-        tolerance = Tolerance.of(settings.rtol, settings.atol, self._names)
-        unmet = tolerance.excess(now.estimate, now.estimate.half_width) > 1
-        if codes := _undermined(notices):
-            remedy = f"No interval is believed while the warning {codes[0]} stands; see its advice."
-        elif self._differences.fits(count) or (now.limits.bias < now.noise)[unmet].all():
-            remedy = "Raise --budget, or loosen the tolerance; for a value near 0, give --atol."
-        else:
-            remedy = f"A bias of up to {now.limits.bias[unmet].max():.1e} is left at the last level. "
-            remedy += "List finer ones." if self._ladder.is_listed else "Loosen the tolerance."
-        return Notice("tolerance", f"The tolerance was not reached. {remedy}", self._rows(unmet))
-
-    def _rows(self, chosen: Mask) -> tuple[str, ...]:
-        return tuple(self._names[k] for k in np.flatnonzero(chosen))
-
-
-def _first_look(found: Assessment) -> list[list[Any]]:
-    """By output: the variance of one term, and whether most terms are not 0."""
-    pooled = found.pooled
-    squares = np.square(in_true_units(pooled.falling, pooled.exponent[:-1, None])).sum(axis=1)
-    centred = found.estimate(found.m).value - found.reading.centres
-    variance = np.maximum(squares / pooled.points - np.square(centred), 0)
-    return [variance.tolist(), (2 * pooled.nonzero > pooled.points).tolist()]
-
-
-def _undermined(notices: Sequence[Notice]) -> list[str]:
-    return [notice.code for notice in notices if notice.undermines]
-
-
-def _method(track: Track) -> str | None:
-    return track.choice.summary if track.choice else None
+    def _effort(self, level: _Level) -> tuple[float, int, int, str | None]:
+        track, points = level.track, self._replicates << level.found.m
+        return level.cost, points, level.calls * track.evaluations, track.choice and track.choice.summary

@@ -20,7 +20,7 @@ EXPECTED = {
 }
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", sorted({*NAMES} - {"darcy", "heston"}))  # see test_levels.py
 def test_each_built_in_meets_its_reference(name):
     result = integrate(name, m=12, seed=1)
     assert np.all(np.abs(result.estimate - result.exact) <= 5 * result.stderr)

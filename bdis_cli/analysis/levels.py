@@ -18,7 +18,9 @@ from .limits import ROUNDING, Limits, fit_limits
 from .pooled import in_true_units
 
 FEWEST_LEVELS = 3  # that show an order
-_UNCOUPLED, _NO_FALL, _PLATEAU = 0.7, 0.6, 4  # chosen: shares of a variance; and levels
+_SELDOM = 8  # chosen: terms that are not 0
+LEVELS_FOR_A_PLATEAU = 5  # chosen: with fewer, the order of the variances is mostly noise
+_LOOSE, _NO_FALL = 0.2, 0.25  # chosen: of f's own variance; and an order
 
 
 class Seen(NamedTuple):
@@ -36,6 +38,7 @@ class Total(NamedTuple):
     variances: Floats
     widths: Floats  # each level's part of the noise
     variance_order: Floats  # by output, like the rest
+    is_loose: Mask  # the last difference varies nearly as f itself does
     uncoupled: Mask
 
     @property
@@ -90,9 +93,9 @@ def total_of(fineness: Floats, levels: Sequence[Assessment], seen: Sequence[Seen
     )
     variances = np.array([one.variance for one in seen])
     for k, found in enumerate(levels[1:], 1):
-        # By the rule of three, a difference that was always 0 may yet be as large as f's spread.
+        # By the rule of three, a difference that was seldom seen may be as large as f's spread.
         unseen = MISCOUNT * np.sqrt(variances[0]) / (found.pooled.count << found.m)
-        unseen *= found.pooled.nonzero == 0
+        unseen *= found.pooled.nonzero < _SELDOM
         errors[k], widths[k] = np.maximum(errors[k], unseen), np.maximum(widths[k], 2 * unseen)
     limits = fit_limits(fineness, means, errors)
     widths *= np.maximum(np.abs(limits.noise_weights), limits.weights)
@@ -102,26 +105,17 @@ def total_of(fineness: Floats, levels: Sequence[Assessment], seen: Sequence[Seen
     replicates = (limits.weights[:, None] * replicates).sum(axis=0)
     stderr = np.hypot.reduce(limits.weights * errors)
     estimate = Estimate(value, stderr, value - noise, value + noise, replicates, each[0].is_log)
-    uncoupled = _are_uncoupled(means, variances, seen[-1].is_dense)
-    order = _variance_order(fineness, variances)
-    return Total(estimate.with_bias(limits.bias), limits, means, errors, variances, widths, order, uncoupled)
+    order, is_noise = _variance_order(fineness, variances), variances[-1] > (ROUNDING * means[0]) ** 2
+    is_loose = is_noise & (variances[-1] > _LOOSE * variances[0])
+    # Only a difference that is seldom 0 has a variance that is known well.
+    is_known = is_noise & seen[-1].is_dense & (len(levels) >= LEVELS_FOR_A_PLATEAU)
+    figures = means, errors, variances, widths, order, is_loose
+    return Total(estimate.with_bias(limits.bias), limits, *figures, (is_loose | is_known) & (order < _NO_FALL))
 
 
 def _variance_order(fineness: Floats, variances: Floats) -> Floats:
     """The power of the fineness by which the differences' variances fall."""
-    logs = np.log(fineness[1:][-_PLATEAU:])
+    logs = np.log(fineness[-LEVELS_FOR_A_PLATEAU:][1:])
     with np.errstate(all="ignore"):
         centred = logs - logs.mean()
-        return np.asarray(-(centred @ np.log(variances[1:][-_PLATEAU:])) / (centred @ centred))
-
-
-def _are_uncoupled(means: Floats, variances: Floats, is_dense: Mask) -> Mask:
-    """The last difference varies as f itself does, or as much as one did several levels before.
-
-    Only a difference that is seldom 0 has a variance that is known well enough for the second.
-    """
-    last, is_noise = variances[-1], variances[-1] > np.square(ROUNDING * means[0])
-    stays = (last > _UNCOUPLED * variances[0]) & (last > _NO_FALL * variances[-2])
-    if len(variances) > _PLATEAU:
-        stays |= is_dense & (last > _UNCOUPLED * variances[-_PLATEAU:-1].max(axis=0))
-    return np.asarray(stays & is_noise)
+        return np.asarray(-(centred @ np.log(variances[-LEVELS_FOR_A_PLATEAU:][1:])) / (centred @ centred))

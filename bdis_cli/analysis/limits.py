@@ -10,14 +10,14 @@ import numpy as np
 
 from ..arrays import Floats, Mask
 
-_ORDERS = np.linspace(-1.975, 5.975, 160)  # that are tried; the model is undefined at 0
-_USUAL_ORDERS = np.array([0.5, 1, 1.5, 2, 3, 4])  # only these are extrapolated with
+_ORDERS = np.delete(np.arange(-200, 601), 200) / 100  # that are tried; the model is undefined at 0
+_USUAL_ORDERS = np.array([0.5, 1, 2, 3, 4])  # only these are extrapolated with
 _FITTED = 3  # the last differences, which the order is fitted to
 _TWO_SIGMA = 4.0  # in chi-square
 # All chosen, and checked by `benchmarks/levels.py`.
 _MODEL_ERROR = 0.04  # relative: what terms of higher order do to a difference
 _POOR_FIT = 9.0  # a chi-square
-_NEAR, _WITHIN = 0.25, 0.5  # of a usual order: the fitted one, and its whole interval
+_NEAR, _WITHIN = 0.1, 0.5  # of a usual order: the fitted one, relatively; and its whole interval
 _NO_ORDER, _LEAST_ORDER, _ASSUMED_ORDER = 0.15, 0.25, 0.5
 _NEXT_ORDER = 0.5  # is at least so much higher than the one that was removed
 _SIGNIFICANT = 3.0  # standard errors
@@ -44,7 +44,7 @@ def fit_limits(fineness: Floats, means: Floats, errors: Floats) -> Limits:
     low, order, high, misfit = _fit_order(fineness, means, errors)
     is_seen = (np.abs(means) > _SIGNIFICANT * errors)[1:][-2:].all(axis=0) & (count > 2)
     usual = _USUAL_ORDERS[np.abs(order - _USUAL_ORDERS[:, None]).argmin(axis=0)]
-    is_usual = is_seen & (misfit < _POOR_FIT) & (np.abs(order - usual) < _NEAR)
+    is_usual = is_seen & (misfit < _POOR_FIT) & (np.abs(order - usual) < _NEAR * (1 + usual))
     is_usual &= np.maximum(usual - low, high - usual) < _WITHIN
     removes = is_usual & (count > _FITTED)
     # A fast fall may be a change of sign, so it is believed only if it is a usual order's.
@@ -62,10 +62,10 @@ def fit_limits(fineness: Floats, means: Floats, errors: Floats) -> Limits:
     weights, falls = weights_to(last), np.where(removes, usual + _NEXT_ORDER, slow)
     steps = [weights_to(k) - weights_to(k - 1) for k in range(last, max(last - 2, 0), -1)]
     # What the last step leaves, and what the one before implies: the last may be small by chance.
-    factors = [_rest(fineness, last, slow)]
+    factors = [_rest(fineness, last, falls)]
     if len(steps) > 1:
         ratio = (fineness[-2] / fineness[-1]) ** (falls + removes * _NEXT_ORDER)
-        factors.append(_rest(fineness, last - 1, slow) * ratio)
+        factors.append(_rest(fineness, last - 1, falls) * ratio)
     changes = np.abs([(step * means).sum(axis=0) for step in steps])
     noises = np.array([np.linalg.norm(step * errors, axis=0) for step in steps])
     return Limits(

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..analysis.assessment import Assessment, Heading
-from ..analysis.levels import FEWEST_LEVELS, Seen, Total, first_look, total_of
+from ..analysis.levels import FEWEST_LEVELS, LEVELS_FOR_A_PLATEAU, Seen, Total, first_look, total_of
 from ..analysis.tolerance import Tolerance
 from ..engine.audit import audit_size
 from ..engine.executors.pool import Progress
@@ -38,7 +38,7 @@ _FIRST_SHARE = 1 / 2  # chosen: of a budget, at most, for the first look at the 
 _BIAS_SHARE, _BIAS_OVER_NOISE = 0.4, 1.5  # of the tolerance and of the noise, for a further level
 _FIRST_PILOT, _POINTS_PER_INPUT = 2**10, 8  # that a level must have for a pilot
 _WORTH_DOUBLING = 1 / 4  # of the best level's gain, if the budget cannot pay for that one
-_DOUBLINGS_IN_DOUBT = 5  # that a level with a warning gets, once the tolerance is met
+_IN_DOUBT = 8  # times the work until the first audit, that a run with a warning may take
 
 
 class _Step(NamedTuple):
@@ -55,7 +55,6 @@ class _Level:
         self.track, self.calls, self.cost = track, calls, cost
         self.pilots = Pilots(track)
         self.m = self.audited_m = -1
-        self.doublings_in_doubt = 0
 
     @property
     def found(self) -> Assessment:
@@ -94,6 +93,7 @@ class InLevels:
         self._evaluations = max(budget, first)
         self.first_evaluations = first if self._tolerance else self._evaluations
         self._levels: list[_Level] = []
+        self._work_in_doubt = 0.0
         job.check_memory(count * self._least)
 
     def run(self, journal: Journal, progress: Progress | None, outcome: Outcome) -> Size:
@@ -125,12 +125,11 @@ class InLevels:
         level = self._levels[step.level]
         if step.action == "audit":
             level.track.audit(room=self._left / level.calls)
-            level.audited_m = level.m
+            level.audited_m, self._work_in_doubt = level.m, self._work_in_doubt or _IN_DOUBT * self._work
             return True
         size = Size(self._replicates, max(level.m + 1, self._first_m))
         if step.action == "tune":
             level.pilots.run(size, size.points, size.m)
-        level.doublings_in_doubt += level.audited_m == level.m >= 0
         is_whole = reach(level.track, size, self._left / level.calls)
         level.m = size.m
         return is_whole
@@ -150,7 +149,8 @@ class InLevels:
         is_biased &= (bias > _BIAS_OVER_NOISE * now.noise) | (now.noise < allowed)
         gives_up = is_odd and count >= _MOST_IN_DOUBT
         may_add = self._differences.fits(count) and not gives_up and self._affords(further)
-        if may_add and (is_odd or is_biased.any()):
+        is_unsure = count < LEVELS_FOR_A_PLATEAU and (now.is_loose & np.isfinite(allowed)).any()
+        if may_add and (is_odd or is_unsure or is_biased.any()):
             return further
         is_met = not (is_odd or is_unmet.any()) and count >= FEWEST_LEVELS
         if self._tolerance and not may_add:  # more points might not help
@@ -161,7 +161,7 @@ class InLevels:
         for k in np.argsort(-gains, kind="stable").tolist():
             if gains[k] > _WORTH_DOUBLING * gains.max() and (step := self._doubling(k)):
                 return step
-        if may_add and self._tolerance and is_unmet.any() and not gains.any():
+        if may_add and self._tolerance and is_unmet.any() and not gains.any():  # f has no noise
             return further
         return self._last_checks(is_met and bool(self._tolerance), unmet)
 
@@ -171,7 +171,7 @@ class InLevels:
                 return _Step(k, "audit")
         in_doubt = [k for k, one in enumerate(self._levels) if any(n.undermines for n in one.notices)]
         for k in in_doubt if is_met else ():
-            if self._levels[k].doublings_in_doubt < _DOUBLINGS_IN_DOUBT and (step := self._doubling(k)):
+            if self._work < self._work_in_doubt and (step := self._doubling(k)):
                 return step
         return _Step(0, "end", "converged" if is_met and not in_doubt else otherwise)
 

@@ -75,6 +75,7 @@ def load(name: str) -> Report:
     if saved.command == "integrate":
         report = Report("integrate", saved.settings, 0.0, (*saved.rows,), history=(*saved.history,))
         report = replace(report, distributions=(*saved.distributions,), draws=(*saved.draws,))
+        report = replace(report, levels=(*saved.levels,))
     else:
         report = refit(saved, {})
     lone_rows = [notice for notice in report.warnings if notice.code == "lone_rows"]

@@ -136,7 +136,8 @@ class Result(Viewable):
         shown = {(row.integrand, row.output) for row in rows}
         laws = tuple(law for law in report.distributions if (law.integrand, law.output) in shown)
         draws = tuple(own for own in report.draws if own.integrand in dict(shown))
-        part = replace(report, results=tuple(rows), history=history)
+        limits = tuple(one for one in report.levels if (one.integrand, one.output) in shown)
+        part = replace(report, results=tuple(rows), history=history, levels=limits)
         found = Result.of(replace(part, distributions=laws, draws=draws))
         if len(shape) < 2:
             return found

@@ -24,7 +24,7 @@ _SPELLINGS = {
     "recentre": ["--recentre/--no-recentre", "--recenter"],
 }
 _ASSIGNMENTS = ("params", "distribution_params", "control")
-_REPEATABLE = ("expr", "s", "options", "groups", *_ASSIGNMENTS)
+_REPEATABLE = ("expr", "s", "options", "groups", "derivatives", "levels", *_ASSIGNMENTS)
 _COMPLETIONS = {"options": lambda: OPTIONS}
 
 

@@ -127,6 +127,8 @@ def run_note(report: ReportData) -> Phrase:
         facts = [(f"{last.replicates} replicate" + "s" * (last.replicates > 1),)]
         if report.command == "integrate":
             facts[0] += (" of ", power_of_two(last.m), " points")
+            if report.levels:
+                facts = [(f"{counted(last.replicates, 'replicate')} on each level",)]
             if has_indices(report):
                 facts = _sizes_with_indices(report.results)
             values = len({row.integrand for row in report.results})

@@ -48,12 +48,14 @@ def _styled() -> Iterator[None]:
 
 
 def _draw(content: ReportData | PointsData) -> "Figure":
-    from .plots import convergence, corner, history, replicates, statistics, strip, transport
+    from .plots import convergence, corner, history, levels, replicates, statistics, strip, transport
 
     if isinstance(content, PointsData):
         return transport.draw(content)
     if content.command != "integrate":
         return convergence.draw(content)
+    if content.levels:
+        return levels.draw(content)
     if strip.suits(content):
         return strip.draw(content)
     if len(content.draws) == 1:

@@ -7,7 +7,7 @@ from ..config.settings.declarations import SWEPT_METHOD_KEYS
 from ..errors import UsageError
 from ..results.records import Rate, Row
 from ..results.reports import Plan, PointsData, ReportData
-from . import digits, notes, plans
+from . import digits, levels, notes, plans
 from .phrases import Maths, Phrase, joined
 from .safe_text import shortened
 from .titles import Titles, by_case, option_name
@@ -42,7 +42,7 @@ def tabulate(content: ReportData | PointsData | Plan) -> list[Tabulation]:
     if not cases:
         tables = [Tabulation(("Nothing was finished.",), [], [])]
     elif content.command == "integrate":
-        tables = [_estimates(content, titles)]
+        tables = [*_levels(content, titles), _estimates(content, titles)]
     elif content.command == "rate" or is_a_sweep or len(cases) > _MOST_TABLES:
         tables = [_by_curve(content, titles, cases)]
     else:
@@ -87,6 +87,17 @@ def _estimates(report: ReportData, titles: Titles) -> Tabulation:
     title = joined([titles.shared, (f"option {option}",) if option else ()])
     remarks = [notes.scale_note(report), notes.status_note(report.results[0].status)]
     return Tabulation(title, header, rows, notes=remarks, labels=len(labels))
+
+
+def _levels(report: ReportData, titles: Titles) -> list[Tabulation]:
+    """Of the first few outputs. JSON has them all."""
+    tables = []
+    for limit, row in zip(report.levels[:_MOST_TABLES], report.results, strict=False):
+        names = [*limit.levels[0].params]
+        title = joined([("The first level, then differences",), titles.case(row)])
+        cells, notes = [*map(levels.cells, limit.levels)], [(levels.orders(limit),)]
+        tables.append(Tabulation(title, names + levels.FIGURES, cells, [], [*notes], len(names)))
+    return tables
 
 
 def _by_size(report: ReportData, titles: Titles, rows: list[Row]) -> Tabulation:

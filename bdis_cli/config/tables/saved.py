@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import Notice, UsageError, excerpt
 from ...results.draws import Draws
-from ...results.records import Distribution, Row, Series, columns
+from ...results.records import Distribution, Level, Limit, Row, Series, columns
 from . import csv_cells
 
 SCHEMA = 1
@@ -32,6 +32,7 @@ class Saved:
     warnings: list[Notice] = field(default_factory=list)
     distributions: list[Distribution] = field(default_factory=list)
     draws: list[Draws] = field(default_factory=list)
+    levels: list[Limit] = field(default_factory=list)
 
 
 def looks_like_spec(text: str) -> bool:
@@ -86,6 +87,7 @@ def _parse_json(text: str, name: str) -> Saved:
             ],
             [_distribution(entry) for entry in document.get("distributions") or []],
             [_draws(entry) for entry in document.get("draws") or []],
+            [_limit(entry) for entry in document.get("levels") or []],
         )
     except UsageError:
         raise
@@ -109,6 +111,23 @@ def _draws(entry: dict[str, Any]) -> Draws:
     if any(name in columns or not set(np.ravel(own)) <= {*columns} for name, own in arrays.items()):
         raise ValueError
     return Draws(_label(entry["integrand"]), size, columns, arrays)
+
+
+def _limit(entry: dict[str, Any]) -> Limit:
+    levels = [
+        Level(
+            {_label(name): float(value) for name, value in own["params"].items()},
+            *(float(own[key] or 0) for key in ("mean", "stderr", "variance", "cost")),  # type: ignore[call-arg]
+            *(int(own[key]) for key in ("points", "evaluations")),
+            own["method"],
+        )
+        for own in entry["levels"]
+    ]
+    if not levels or len({(*level.params,) for level in levels}) > 1 or not levels[0].params:
+        raise ValueError
+    names = (_label(entry[key]) for key in ("integrand", "output"))
+    figures = ("work", "bias", "order", "variance_order", "extrapolated")
+    return Limit(*names, tuple(levels), *(_number(entry[key], ".") for key in figures))  # type: ignore[arg-type]
 
 
 def _theory(entry: dict[str, Any], name: str) -> tuple[Series, float | None]:

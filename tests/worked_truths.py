@@ -30,7 +30,7 @@ def _asian_call(strike, spot=100.0, rate=0.05, sigma=0.2, dates=12):
 def pricing():
     price, delta = _asian_call(100)
     strip = {str(strike): _asian_call(strike)[0] for strike in range(80, 121, 10)}
-    return [{"price": price, "delta": delta}, strip]
+    return [{"price": price, "price.d.spot": delta}, strip]
 
 
 def _logarithm(mean, cv):

@@ -20,7 +20,7 @@ from .pooled import in_true_units
 FEWEST_LEVELS = 3  # that show an order
 _SELDOM = 8  # chosen: terms that are not 0
 LEVELS_FOR_A_PLATEAU = 5  # chosen: with fewer, the order of the variances is mostly noise
-_LOOSE, _NO_FALL = 0.2, 0.25  # chosen: of f's own variance; and an order
+_LOOSE, _NO_FALL = 0.35, 0.25  # chosen: of f's own variance; and an order
 
 
 class Seen(NamedTuple):

@@ -15,7 +15,7 @@ from ..errors import UsageError
 from .atomic import check_writable, replacing
 from .plain import plain
 
-VERSION = 5  # it adds to 4: the sketches of a strip of posteriors, groups, and second order
+VERSION = 5  # it adds to 4: the sketches of a strip of posteriors, groups, second order, decisions
 _LARGEST_BYTES = 2**31
 _SAME_VALUES = 1e-9  # relative: f may round differently on the machine that resumes the run
 _SECONDS_BETWEEN_SAVES = 1.0

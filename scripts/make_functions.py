@@ -57,7 +57,8 @@ BY_KEY = {
     "file": "str | PathLike[str]",
     "checkpoint": "str | PathLike[str]",
     "command": "str | Sequence[str | PathLike[str] | float]",
-    "options": "str | int | Sequence[str | int]",
+    "options": "Any",
+    "points": "Any",
     "exact": "Floats | complex | Sequence[complex] | Mapping[str, float]",
     "budget": "float",  # so that 1e6 will do
 }
@@ -86,7 +87,7 @@ def accepted_type(key: str, command: str) -> str:
         text = text.replace(narrow, wide)
     if key in SWEPT_METHOD_KEYS and command in ("compare", "rate"):
         text = SWEPT[text]
-    return text if text == "Any" else f"{BY_KEY.get(key, text)} | None"
+    return text if (text := BY_KEY.get(key, text)) == "Any" else f"{text} | None"
 
 
 def signature(name: str, parameters: list[str], returns: str) -> str:

@@ -130,4 +130,4 @@ def test_the_saved_spec_repeats_the_run(size):
     first = bdis_json("integrate", *problem, *size, "--save-spec", "tuned.toml")
     again = bdis_json("integrate", "tuned.toml")
     assert again["results"][0]["estimate"] == first["results"][0]["estimate"]
-    assert "--cost" in bdis("integrate", "--help").output
+    assert "--cost" in bdis("integrate", "--help-all").output

@@ -14,6 +14,7 @@ from ..errors import Notice
 from ..problem.estimands.base import Means
 from ..problem.estimands.statistics.base import Statistic
 from ..results.records import Distribution, Label, Row, Status
+from ..sampling.pointsets.whole import exponent_within
 from .audit import unweighed
 from .controls import controlled, disagreements
 from .diagnostics import Wording, diagnose
@@ -30,12 +31,14 @@ class Heading(NamedTuple):
     labels: Sequence[Label]
     s: int | None
     option: str
+    base: int = 2
 
     def rows(self, found: Estimate, m: int, evaluations: int, status: Status) -> list[Row]:
         numbers = np.array([found.value, found.stderr, found.low, found.high]).T.tolist()
-        sizes, rows = (m, 1 << m, len(found.replicates), evaluations), []
+        m = exponent_within(m, self.base)
+        sizes, rows = (m, self.base**m, len(found.replicates), evaluations), []
         for label, own, each in zip(self.labels, numbers, found.replicates.T.tolist(), strict=True):
-            figures = (*own, label.exact, *replicate_errors(each, label.exact))
+            figures = (*own, label.exact, *replicate_errors(each, label.exact, found.is_median))
             defined = (None if x is None or math.isnan(x) else x for x in figures)
             names = label.integrand, self.s, self.option, label.output
             rows.append(Row(*names, *sizes, *defined, status, tuple(each)))  # type: ignore[call-arg, arg-type]
@@ -125,7 +128,8 @@ class Assessment:
         return self.statistics.distributions(labels, self.m) if self.statistics else []
 
     def rows(self, m: int, other_evaluations: int, status: Status, cost: int = 1) -> list[Row]:
-        evaluations = other_evaluations + cost * (self.pooled.count << m)
+        n = self.heading.base ** exponent_within(m, self.heading.base)
+        evaluations = other_evaluations + cost * self.pooled.count * n
         return self.heading.rows(self.estimate(m), m, evaluations, status)
 
     @functools.cached_property

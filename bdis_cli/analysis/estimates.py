@@ -14,6 +14,7 @@ from ..problem.estimands.base import Estimand, Means
 from ..problem.integrand import Integrand
 from ..schemes.method import Rule
 from .audit import unseen_by_the_run
+from .median import error_of_the_median, median_of
 from .pooled import Pooled, in_true_units, mass_of, overflow
 from .student import t_multiplier
 
@@ -44,6 +45,7 @@ class Estimate:
     # Two parts of the standard error that the replicates' spread cannot show.
     floor: Floats | float = 0.0
     unseen: Floats | float = 0.0  # as the pilot expects
+    is_median: bool = False
 
     def with_bias(self, bound: Floats) -> "Estimate":
         stderr = np.hypot(self.stderr, bound)
@@ -70,6 +72,7 @@ class Reading(NamedTuple):
     rounding: float = 0.0  # relative, of f's own values
     is_a_probability: bool = False
     is_exact: bool = False  # but for rounding, and any noise of f's own
+    is_median: bool = False
     steady_from: int | None = None  # the m from which its error falls steadily, if it does
 
     @classmethod
@@ -90,6 +93,7 @@ class Reading(NamedTuple):
             rounding=integrand.rounding,
             steady_from=turns.bit_length() - 1 if is_steady else None,
             is_exact=method.scheme.is_exact,
+            is_median=method.estimator == "median",
             is_a_probability=integrand.is_an_event
             and integrand.estimand.is_linear
             and not (rule.measure.is_flat or rule.measure.log_mass),
@@ -132,6 +136,10 @@ def interval(
     if count < 2:
         stderr = floor if reading.is_exact else np.full(outputs, np.nan)
         below = above = 2 * stderr
+    elif reading.is_median:
+        t, (low, value, high) = t_multiplier(reading.confidence, count - 1), median_of(means, reading.confidence)
+        below, above = (np.maximum(side, t * floor) for side in (value - low, high - value))
+        stderr = (below + above) / (2 * t)
     else:
         centred, t = means - value, t_multiplier(reading.confidence, count - 1)
         variance = (squares := centred * centred).sum(axis=0) / count
@@ -164,7 +172,7 @@ def interval(
         error, low, high = np.maximum(error, coarse * ~is_log), low - coarse, high + coarse
     if reading.is_a_probability:
         low, high = np.clip(low, 0, 1), np.clip(high, 0, 1)
-    return Estimate(centre, error, low, high, shown[4:], is_log, *hidden)
+    return Estimate(centre, error, low, high, shown[4:], is_log, *hidden, is_median=reading.is_median)
 
 
 def tail_weight(pooled: Pooled) -> Floats:
@@ -239,11 +247,17 @@ def _hidden_step(pooled: Pooled, m: int, least_m: int) -> Floats:
     return np.asarray(MISCOUNT * height / (pooled.count << m))
 
 
-def replicate_errors(replicates: Sequence[float], exact: float | None) -> tuple[float, float]:
-    """RMSE and median absolute error of one replicate: against `exact`, else about their mean."""
+def replicate_errors(
+    replicates: Sequence[float], exact: float | None, is_median: bool = False
+) -> tuple[float, float]:
+    """RMSE and median absolute error of one replicate: against `exact`, else about their mean.
+
+    If the estimate is their median, the RMSE is its own.
+    """
     count, first = len(replicates), replicates[0]
     if (dof := count - (exact is None)) < 1 or not all(map(math.isfinite, replicates)):
         return math.nan, math.nan
     centre = first + sum([x - first for x in replicates]) / count if exact is None else exact
     errors = sorted([abs(x - centre) for x in replicates])
-    return math.hypot(*errors) / math.sqrt(dof), (errors[count // 2] + errors[(count - 1) // 2]) / 2
+    rmse = error_of_the_median(replicates, exact) if is_median else math.hypot(*errors) / math.sqrt(dof)
+    return rmse, (errors[count // 2] + errors[(count - 1) // 2]) / 2

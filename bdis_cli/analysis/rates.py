@@ -11,6 +11,7 @@ from ..results.records import Rate, Row
 from .student import t_multiplier
 
 _RESAMPLES = 1000
+_OWN_RMSE = 2.0  # chosen: the replicates' mean square over that of a row, at most
 _ROUNDING_LEVEL = 2e-15
 
 
@@ -89,6 +90,8 @@ def _resampled_rmse(rows: Sequence[Row]) -> Floats | None:
     sizes = np.array([row.rmse or 1.0 for row in rows])
     centres = np.where(has_exact, [row.exact or 0.0 for row in rows], values.mean(axis=0))
     errors = (values - centres) / sizes
+    if (np.square(errors).sum(axis=0) > _OWN_RMSE * count).any():  # it is that of their median
+        return None
     picks = np.random.Generator(np.random.PCG64(0)).multinomial(
         count, [1 / count] * count, _RESAMPLES
     )

@@ -13,6 +13,7 @@ from ..engine.loop import Size, Stop
 from ..errors import Notice, UsageError
 from ..results.records import Row, Status
 from ..results.reports import Plan
+from ..sampling.pointsets.whole import exponent_within
 from ..tuning.budget import Budget, pilot_allowance, pilot_reserve, room_after_pilots
 from .job import Job, open_job
 from .journal import Journal
@@ -83,9 +84,8 @@ def run_study(request: Request, command: str, progress: Progress | None) -> Repo
                 _add_curves(track, span, outcome)
             if outcome.interrupted:
                 break
-        return outcome.report(
-            command, job, journal, {"m": f"{span[0]}:{span[-1]}", "replicates": count}
-        )
+        ends = (str(exponent_within(span[k], job.settings.base or 2)) for k in (0, -1))
+        return outcome.report(command, job, journal, {"m": ":".join(ends), "replicates": count})
 
 
 def _sizes(job: Job, count: int, command: str) -> tuple[range, list[Notice]]:
@@ -101,7 +101,7 @@ def _sizes(job: Job, count: int, command: str) -> tuple[range, list[Notice]]:
         runs = len(job.problems) * sum(1 + option.depends_on_n for option in job.options)
         most = fit(room_after_pilots(job.usable(job.settings.budget), pilots) // runs, count).m
         if span and most < high:
-            notices.append(shrunk_notice(most))
+            notices.append(shrunk_notice(most, job.settings))
         high = min(high, most) if span else most
         low = low if low < high or low == asked[1] <= high else max(high - _DOUBLINGS_KEPT, 0)
     return range(low, high + 1), notices

@@ -28,6 +28,7 @@ from ..errors import Notice
 from ..problem.estimands.indices import SobolIndices
 from ..problem.factors import Factors, separated
 from ..results.reports import Choice
+from ..sampling.pointsets import POINT_SETS
 from ..tuning.budget import Budget
 from ..tuning.for_indices import fit_surrogate, rule_of_pairs
 from .integration import Integration, conclude
@@ -134,7 +135,7 @@ def _start(job: Job, spent: int, cost: int) -> tuple[AtASize, int, list[Notice]]
                 "and a pilot."
             )
         size = fit(pairs, settings.replicates)
-        notices += [shrunk_notice(size.m)] * bool(span)
+        notices += [shrunk_notice(size.m, settings)] * bool(span)
     allowance = int(min(room - size.points * cost, _LARGEST_FIT))
     return AtASize(left, size, allowance, cost), allowance, notices
 
@@ -165,7 +166,7 @@ class _Pairs(Track):
         self._pick_freeze = PickFreeze(measure, surrogate)
         self.pool = self._seen_through(self.work.pool)
         may_damp, points = np.array(record["may_damp"]), self.option.settings.points
-        self._rule = rule_of_pairs(surrogate, may_damp, points, seed)
+        self._rule = rule_of_pairs(surrogate, may_damp, points if points in POINT_SETS else None, seed)
         known = surrogate.known, surrogate.doubts[:, None], surrogate.exponents
         self._estimand = SobolIndices(*known, mass_of(measure.log_mass))
         self.pilots = record["evaluations"]

@@ -14,6 +14,7 @@ from ..engine.executors.pool import Progress
 from ..engine.loop import Size
 from ..errors import UsageError
 from ..results.reports import Plan
+from ..sampling.pointsets.whole import exponent_within
 from .integration import Integration, check_rows, check_statistics
 from .job import Job, open_job
 from .journal import Journal
@@ -63,6 +64,7 @@ def integrate_with(
             job.announce_if_long(integration.first_evaluations)
             journal, outcome = Journal(job), Outcome()
             size = integration.run(journal, progress, outcome)
+            size = size._replace(m=exponent_within(size.m, job.options[0].base))
             return Result.of(outcome.report("integrate", job, journal, size._asdict()))
 
 

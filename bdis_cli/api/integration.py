@@ -58,7 +58,8 @@ class Integration:
         if found is None:
             return self._stop.size
         outcome.distributions = found.distributions()
-        if len(outcome.rows) * found.pooled.count <= _MOST_HISTORY_ESTIMATES and not summed:
+        has_prefixes = not (summed or (track.standing and track.standing.rule.method.whole))
+        if len(outcome.rows) * found.pooled.count <= _MOST_HISTORY_ESTIMATES and has_prefixes:
             sizes, pilot = range(min(found.m, LEAST_M_TO_JUDGE), found.m), track.choice
             outcome.history = functools.partial(
                 found.history, sizes, pilot.evaluations if pilot else 0

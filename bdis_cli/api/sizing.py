@@ -1,5 +1,6 @@
 """How many points and replicates a run gets, and what a budget keeps back for checks."""
 
+import itertools
 import math
 import secrets
 
@@ -7,6 +8,7 @@ from ..config.settings.declarations import Settings
 from ..engine.loop import Size
 from ..errors import Notice, UsageError
 from ..limits import MAX_M
+from ..sampling.pointsets.whole import block_for, exponent_within
 
 _FEWEST_FITTED_REPLICATES, _FEWEST_BESIDE_A_PILOT = 12, 9
 _BUDGET_PER_SPARE_EVALUATION = 128  # chosen
@@ -27,18 +29,22 @@ def choose_seed(settings: Settings) -> int:
 
 
 def requested_span(settings: Settings) -> tuple[tuple[int, int] | None, list[Notice]]:
-    """The range of m that `m` or `n` asks for."""
-    if settings.n is None:
-        return settings.m, []
-    low, high = ((n - 1).bit_length() for n in settings.n)
-    notices = [
-        Notice(
-            "n_rounded", f"n = {n} was rounded up to {1 << m}: nets are balanced at powers of two."
-        )
-        for n, m in dict(zip(settings.n, (low, high), strict=True)).items()
-        if n != 1 << m
-    ]
-    return (low, high), notices
+    """The range of m that `m` or `n` asks for. In another base, that of the blocks that hold it."""
+    base, span, notices = settings.base or 2, settings.m, []
+    if settings.n is not None:
+        low, high = (next(m for m in itertools.count() if base**m >= n) for n in settings.n)
+        span, powers = (low, high), "two" if base == 2 else base
+        notices = [
+            Notice(
+                "n_rounded",
+                f"n = {n} was rounded up to {base**m}: nets are balanced at powers of {powers}.",
+            )
+            for n, m in dict(zip(settings.n, span, strict=True)).items()
+            if n != base**m
+        ]
+    if span and block_for(span[1], base) > MAX_M:
+        raise UsageError(f"{base}^{span[1]} points are too many. Lower --m.")
+    return span and (block_for(span[0], base), block_for(span[1], base)), notices
 
 
 def fit(points: int, replicates: int | None) -> Size:
@@ -62,5 +68,6 @@ def spare_evaluations(budget: int | None) -> float:
     return math.inf if budget is None else budget // _BUDGET_PER_SPARE_EVALUATION
 
 
-def shrunk_notice(m: int) -> Notice:
+def shrunk_notice(m: int, settings: Settings) -> Notice:
+    m = exponent_within(m, settings.base or 2)
     return Notice("budget", f"The budget allows only m = {m}. Raise --budget for the size asked.")

@@ -146,7 +146,7 @@ def first_size(job: Job, kept: float = 0.0) -> tuple[AtASize, list[Notice]]:
         room = _less(room, least_audit(room) * (is_open and option.is_auto), settings.replicates)
         if size.points > (room if is_open else left):
             most = fit(room, settings.replicates)
-            notices += [shrunk_notice(most.m)] * bool(span)
+            notices += [shrunk_notice(most.m, settings)] * bool(span)
             size = most if most.m <= size.m else size._replace(replicates=min(most[0], size[0]))
     allowance = int(min(pilot_allowance(size.points), left - size.points)) * option.needs_pilot
     return AtASize(left, size, allowance), notices

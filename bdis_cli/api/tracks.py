@@ -19,6 +19,7 @@ from ..engine.loop import Size, Stop
 from ..engine.series import Series, evaluations_of, finished_nets, grow, repeated_calls
 from ..engine.tally import Tally
 from ..results.reports import Choice
+from ..sampling.pointsets.whole import exponent_within
 from ..schemes.method import Rule
 from ..tuning import auto
 from ..tuning.budget import Budget
@@ -63,7 +64,7 @@ class Track(loop.Growing):
         self.work, self.option, self._smallest_m = work, option, smallest_m
         self._problem, self._state = work.problem, work.journal.state
         labels = work.job.labels(work.problem, [item.name for item in work.job.statistics])
-        self.heading = Heading(labels, work.problem.shown_s, option.label)
+        self.heading = Heading(labels, work.problem.shown_s, option.label, option.base)
         self.pool: Dispatcher = work.pool
         self.pilots = self.checks = 0  # evaluations
         self._spare = 0.0  # points that the budget has left for checks
@@ -182,7 +183,8 @@ class Track(loop.Growing):
     def series_for(self, size: Size) -> Sequence[Series]:
         is_ladder = self._smallest_m is not None and self.option.depends_on_n
         sizes = range((self._smallest_m or 0) if is_ladder else size.m, size.m + 1)
-        self.wanted = [self._series(size.replicates, m) for m in sizes]
+        largest = {exponent_within(m, self.option.base): m for m in sizes}  # block of each set
+        self.wanted = [self._series(size.replicates, m) for m in largest.values()]
         self._attempts |= {series.name: _Attempt(self._choice, series) for series in self.wanted}
         return self.wanted
 

@@ -16,6 +16,7 @@ from ..config.settings.declarations import DECLARATIONS, OPTIONS, Table
 from ..config.settings.values import NumberAsTyped
 from ..errors import UsageError, excerpt
 from ..report.formats import FORMATS
+from .typer_classes import SHOWS_ALL
 
 _SPELLINGS = {
     "options": ["--option", "--options"],
@@ -66,6 +67,23 @@ Output = Annotated[
 Plot = Annotated[str | None, output_option("--plot", "FILE", "Also draw a .png, .svg or .pdf.")]
 
 
+def _show_all(context: typer.Context, is_asked: bool) -> None:
+    if is_asked:
+        context.meta[SHOWS_ALL] = True
+        print(context.get_help())
+        raise typer.Exit
+
+
+_HELP_ALL = inspect.Parameter(
+    "help_all",
+    inspect.Parameter.POSITIONAL_OR_KEYWORD,
+    default=typer.Option(
+        None, "--help-all", callback=_show_all, is_eager=True, help="Show every flag, and exit."
+    ),
+    annotation=bool | None,
+)
+
+
 def with_settings(name: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Show Typer a flag for each setting of the command, in place of its **flags."""
 
@@ -76,7 +94,7 @@ def with_settings(name: str) -> Callable[[Callable[..., None]], Callable[..., No
             for key, declared in DECLARATIONS.items()
             if declared.metavar is not None and name in declared.commands
         ]
-        vars(command)["__signature__"] = inspect.Signature([target, *shared, *own])
+        vars(command)["__signature__"] = inspect.Signature([target, *shared, *own, _HELP_ALL])
         return command
 
     return decorate
@@ -102,7 +120,7 @@ def _parameter(key: str) -> inspect.Parameter:
 
 def keywords(flags: Table) -> Table:
     """The flags that were given, as keywords of the Python functions."""
-    given = {key: value for key, value in flags.items() if value not in (None, [], ())}
+    given = {key: value for key, value in flags.items() if value not in (None, [], ()) and key in DECLARATIONS}
     for key in given.keys() & _REPEATABLE:
         is_a_table = key in (*_ASSIGNMENTS, "groups")
         given[key] = _assignments(key, given[key]) if is_a_table else ",".join(given[key])

@@ -1,6 +1,7 @@
-"""Typer's command and group, with two changes that it has no setting for.
+"""Typer's command and group, with three changes that it has no setting for.
 
-Help leaves out Python's type names. Flags, which are all text or switches, are not validated as
+Help leaves out Python's type names, and the rarer flags unless it is asked for them.
+ Flags, which are all text or switches, are not validated as
 such: Typer would import Pydantic for that, which takes a fifth of a small job.
 """
 
@@ -9,6 +10,19 @@ from typing import Any
 
 from typer.core import TyperArgument, TyperCommand, TyperGroup
 
+from ..config.settings.declarations import DECLARATIONS
+
+SHOWS_ALL = "bdis.shows_all"
+_OF_A_STUDY = ("expr", "s", "params", "options", "points", "m", "replicates", "seed")
+_USUAL = {
+    "integrate": (
+        *("expr", "s", "params", "log", "below", "above", "distribution", "mean", "sd"),
+        *("options", "stats", "derivatives", "levels", "rtol", "atol", "budget", "seed"),
+    ),
+    "compare": _OF_A_STUDY,
+    "rate": _OF_A_STUDY,
+    "points": (*_OF_A_STUDY, "distribution", "mean", "sd"),
+}
 _AS_GIVEN = SimpleNamespace(coerce=lambda value, **_: value)
 
 
@@ -21,6 +35,9 @@ class _Changes:
 
     def format_help(self: Any, ctx: Any, formatter: Any) -> None:
         _hide_types(self.get_params(ctx))
+        for parameter in self.get_params(ctx):
+            is_rare = parameter.name in DECLARATIONS and parameter.name not in _USUAL.get(self.name, ())
+            parameter.hidden = is_rare and not ctx.meta.get(SHOWS_ALL)
         super().format_help(ctx, formatter)  # type: ignore[misc]
 
 

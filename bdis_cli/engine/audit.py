@@ -187,7 +187,8 @@ def _has_lost_a_call(terms: Terms) -> bool:
 
 
 def _auditors(rule: Rule, kinds: list[Kind], count: int, turn: int) -> Floats:
-    plain = Placement(Damping(np.zeros(rule.s)), rule.method.points)
+    points = "sobol" if rule.method.whole else rule.method.points
+    plain = Placement(Damping(np.zeros(rule.s)), points)
     normals = Sampler(rule.s, Gaussian(), plain, rule.seed, _STREAM).draw(turn, 0, count).x
     z = mirrored_points(kinds, normals[:, ::2], rule.seed)  # neighbours would mirror each other
     if not rule.measure.is_flat:

@@ -64,16 +64,21 @@ def integrate(
     times: Any = None,
     horizon: float | str | None = None,
     construction: str | None = None,
-    options: str | int | Sequence[str | int] | None = None,
+    options: Any = None,
     theta0: float | None = None,
     decay: float | None = None,
     theta: Floats | None = None,
     rho: float | None = None,
     q: float | None = None,
     p: float | None = None,
+    weight: Any = None,
     half_width: float | None = None,
     growth: float | None = None,
-    points: str | None = None,
+    points: Any = None,
+    base: int | None = None,
+    interlace: int | None = None,
+    generating_vector: Any = None,
+    estimator: str | None = None,
     recentre: bool | None = None,
     shift: Any = None,
     scale: Any = None,
@@ -113,7 +118,7 @@ def integrate(
     batch: int | None = None,
     scheduler: str | None = None,
     checkpoint: str | PathLike[str] | None = None,
-    option: str | int | Sequence[str | int] | None = None,
+    option: Any = None,
     param: Mapping[str, Any] | None = None,
     distribution_param: Mapping[str, Any] | None = None,
     recenter: bool | None = None,
@@ -163,16 +168,21 @@ def integrate(
     times: Any = None,
     horizon: float | str | None = None,
     construction: str | None = None,
-    options: str | int | Sequence[str | int] | None = None,
+    options: Any = None,
     theta0: float | None = None,
     decay: float | None = None,
     theta: Floats | None = None,
     rho: float | None = None,
     q: float | None = None,
     p: float | None = None,
+    weight: Any = None,
     half_width: float | None = None,
     growth: float | None = None,
-    points: str | None = None,
+    points: Any = None,
+    base: int | None = None,
+    interlace: int | None = None,
+    generating_vector: Any = None,
+    estimator: str | None = None,
     recentre: bool | None = None,
     shift: Any = None,
     scale: Any = None,
@@ -212,7 +222,7 @@ def integrate(
     batch: int | None = None,
     scheduler: str | None = None,
     checkpoint: str | PathLike[str] | None = None,
-    option: str | int | Sequence[str | int] | None = None,
+    option: Any = None,
     param: Mapping[str, Any] | None = None,
     distribution_param: Mapping[str, Any] | None = None,
     recenter: bool | None = None,
@@ -322,13 +332,14 @@ def integrate(
         How correlated normals are made: pca (default) or cholesky (default for a copula); for
         brownian also bridge or increments.
     options
-        The method: auto, damping, inversion, mobius, truncation, or the paper's 1..8. Default: auto
-        for integrate, 2 for points, else 1,2,5.
+        The method: auto, damping, inversion, mobius, truncation, the paper's 1..8, or your own map,
+        mine.py:T. Default: auto for integrate, 2 for points, else 1,2,5.
     theta0
         Damp coordinate j within theta0 / j^decay of its ends (default 0.1). compare and rate run
         each of a list.
     decay
-        How fast damping falls off by coordinate: theta_j = theta0 / j^decay (default 2).
+        How fast damping falls off by coordinate: theta_j = theta0 / j^decay (default 2). compare
+        and rate run each of a list.
     theta
         The width of the damping, 0 to 0.5: one for all coordinates, or one each.
     rho
@@ -336,14 +347,28 @@ def integrate(
     q
         State that f grows like the density to the power -1/q. With rho, damping's decay is rho q.
     p
-        The steepness of the damping weight's fall to zero (default 1).
+        The steepness of the damping weight's fall to zero (default 1). compare and rate run each of
+        a list.
+    weight
+        A density w(u) on (0, 1) of your own, in place of the damping weight: mine.py:w.
     half_width
         For truncation: the cube is [-A, A]^s.
     growth
         State that f grows like exp(M x^2), for truncation's cube and the predicted rates. Default:
         the integrand's own, else 0.
     points
-        The point set: sobol (default), owen, lattice or mc. compare and rate run each of a list.
+        The point set: sobol (default), owen, lattice, mc, niederreiter, one of SciPy's engines such
+        as scipy.stats.qmc.Halton, or a function of (n, s, rng), mine.py:points. compare and rate
+        run each of a list.
+    base
+        A prime. Each replicate then has base^m points, by default of Niederreiter's nets.
+    interlace
+        Higher-order nets: each coordinate takes its digits from so many of a net's.
+    generating_vector
+        The integers of a rank-1 lattice of your own.
+    estimator
+        What is taken of the replicates: their mean (default), or their median. compare and rate run
+        each of a list.
     recentre
         Let a pilot run shift, scale and rotate the points of a fixed option to suit f.
     shift
@@ -496,16 +521,21 @@ def prepare(
     times: Any = None,
     horizon: float | str | None = None,
     construction: str | None = None,
-    options: str | int | Sequence[str | int] | None = None,
+    options: Any = None,
     theta0: float | None = None,
     decay: float | None = None,
     theta: Floats | None = None,
     rho: float | None = None,
     q: float | None = None,
     p: float | None = None,
+    weight: Any = None,
     half_width: float | None = None,
     growth: float | None = None,
-    points: str | None = None,
+    points: Any = None,
+    base: int | None = None,
+    interlace: int | None = None,
+    generating_vector: Any = None,
+    estimator: str | None = None,
     recentre: bool | None = None,
     shift: Any = None,
     scale: Any = None,
@@ -545,7 +575,7 @@ def prepare(
     batch: int | None = None,
     scheduler: str | None = None,
     checkpoint: str | PathLike[str] | None = None,
-    option: str | int | Sequence[str | int] | None = None,
+    option: Any = None,
     param: Mapping[str, Any] | None = None,
     distribution_param: Mapping[str, Any] | None = None,
     recenter: bool | None = None,
@@ -660,13 +690,14 @@ def prepare(
         How correlated normals are made: pca (default) or cholesky (default for a copula); for
         brownian also bridge or increments.
     options
-        The method: auto, damping, inversion, mobius, truncation, or the paper's 1..8. Default: auto
-        for integrate, 2 for points, else 1,2,5.
+        The method: auto, damping, inversion, mobius, truncation, the paper's 1..8, or your own map,
+        mine.py:T. Default: auto for integrate, 2 for points, else 1,2,5.
     theta0
         Damp coordinate j within theta0 / j^decay of its ends (default 0.1). compare and rate run
         each of a list.
     decay
-        How fast damping falls off by coordinate: theta_j = theta0 / j^decay (default 2).
+        How fast damping falls off by coordinate: theta_j = theta0 / j^decay (default 2). compare
+        and rate run each of a list.
     theta
         The width of the damping, 0 to 0.5: one for all coordinates, or one each.
     rho
@@ -674,14 +705,28 @@ def prepare(
     q
         State that f grows like the density to the power -1/q. With rho, damping's decay is rho q.
     p
-        The steepness of the damping weight's fall to zero (default 1).
+        The steepness of the damping weight's fall to zero (default 1). compare and rate run each of
+        a list.
+    weight
+        A density w(u) on (0, 1) of your own, in place of the damping weight: mine.py:w.
     half_width
         For truncation: the cube is [-A, A]^s.
     growth
         State that f grows like exp(M x^2), for truncation's cube and the predicted rates. Default:
         the integrand's own, else 0.
     points
-        The point set: sobol (default), owen, lattice or mc. compare and rate run each of a list.
+        The point set: sobol (default), owen, lattice, mc, niederreiter, one of SciPy's engines such
+        as scipy.stats.qmc.Halton, or a function of (n, s, rng), mine.py:points. compare and rate
+        run each of a list.
+    base
+        A prime. Each replicate then has base^m points, by default of Niederreiter's nets.
+    interlace
+        Higher-order nets: each coordinate takes its digits from so many of a net's.
+    generating_vector
+        The integers of a rank-1 lattice of your own.
+    estimator
+        What is taken of the replicates: their mean (default), or their median. compare and rate run
+        each of a list.
     recentre
         Let a pilot run shift, scale and rotate the points of a fixed option to suit f.
     shift
@@ -833,16 +878,21 @@ def compare(
     times: Any = None,
     horizon: float | str | None = None,
     construction: str | None = None,
-    options: str | int | Sequence[str | int] | None = None,
+    options: Any = None,
     theta0: Floats | None = None,
-    decay: float | None = None,
+    decay: Floats | None = None,
     theta: Floats | None = None,
     rho: float | None = None,
     q: float | None = None,
-    p: float | None = None,
+    p: Floats | None = None,
+    weight: Any = None,
     half_width: float | None = None,
     growth: float | None = None,
-    points: Texts | None = None,
+    points: Any = None,
+    base: int | None = None,
+    interlace: int | None = None,
+    generating_vector: Any = None,
+    estimator: Texts | None = None,
     recentre: bool | None = None,
     shift: Any = None,
     scale: Any = None,
@@ -875,7 +925,7 @@ def compare(
     batch: int | None = None,
     scheduler: str | None = None,
     checkpoint: str | PathLike[str] | None = None,
-    option: str | int | Sequence[str | int] | None = None,
+    option: Any = None,
     param: Mapping[str, Any] | None = None,
     distribution_param: Mapping[str, Any] | None = None,
     recenter: bool | None = None,
@@ -925,16 +975,21 @@ def compare(
     times: Any = None,
     horizon: float | str | None = None,
     construction: str | None = None,
-    options: str | int | Sequence[str | int] | None = None,
+    options: Any = None,
     theta0: Floats | None = None,
-    decay: float | None = None,
+    decay: Floats | None = None,
     theta: Floats | None = None,
     rho: float | None = None,
     q: float | None = None,
-    p: float | None = None,
+    p: Floats | None = None,
+    weight: Any = None,
     half_width: float | None = None,
     growth: float | None = None,
-    points: Texts | None = None,
+    points: Any = None,
+    base: int | None = None,
+    interlace: int | None = None,
+    generating_vector: Any = None,
+    estimator: Texts | None = None,
     recentre: bool | None = None,
     shift: Any = None,
     scale: Any = None,
@@ -967,7 +1022,7 @@ def compare(
     batch: int | None = None,
     scheduler: str | None = None,
     checkpoint: str | PathLike[str] | None = None,
-    option: str | int | Sequence[str | int] | None = None,
+    option: Any = None,
     param: Mapping[str, Any] | None = None,
     distribution_param: Mapping[str, Any] | None = None,
     recenter: bool | None = None,
@@ -1076,13 +1131,14 @@ def compare(
         How correlated normals are made: pca (default) or cholesky (default for a copula); for
         brownian also bridge or increments.
     options
-        The method: auto, damping, inversion, mobius, truncation, or the paper's 1..8. Default: auto
-        for integrate, 2 for points, else 1,2,5.
+        The method: auto, damping, inversion, mobius, truncation, the paper's 1..8, or your own map,
+        mine.py:T. Default: auto for integrate, 2 for points, else 1,2,5.
     theta0
         Damp coordinate j within theta0 / j^decay of its ends (default 0.1). compare and rate run
         each of a list.
     decay
-        How fast damping falls off by coordinate: theta_j = theta0 / j^decay (default 2).
+        How fast damping falls off by coordinate: theta_j = theta0 / j^decay (default 2). compare
+        and rate run each of a list.
     theta
         The width of the damping, 0 to 0.5: one for all coordinates, or one each.
     rho
@@ -1090,14 +1146,28 @@ def compare(
     q
         State that f grows like the density to the power -1/q. With rho, damping's decay is rho q.
     p
-        The steepness of the damping weight's fall to zero (default 1).
+        The steepness of the damping weight's fall to zero (default 1). compare and rate run each of
+        a list.
+    weight
+        A density w(u) on (0, 1) of your own, in place of the damping weight: mine.py:w.
     half_width
         For truncation: the cube is [-A, A]^s.
     growth
         State that f grows like exp(M x^2), for truncation's cube and the predicted rates. Default:
         the integrand's own, else 0.
     points
-        The point set: sobol (default), owen, lattice or mc. compare and rate run each of a list.
+        The point set: sobol (default), owen, lattice, mc, niederreiter, one of SciPy's engines such
+        as scipy.stats.qmc.Halton, or a function of (n, s, rng), mine.py:points. compare and rate
+        run each of a list.
+    base
+        A prime. Each replicate then has base^m points, by default of Niederreiter's nets.
+    interlace
+        Higher-order nets: each coordinate takes its digits from so many of a net's.
+    generating_vector
+        The integers of a rank-1 lattice of your own.
+    estimator
+        What is taken of the replicates: their mean (default), or their median. compare and rate run
+        each of a list.
     recentre
         Let a pilot run shift, scale and rotate the points of a fixed option to suit f.
     shift
@@ -1232,16 +1302,21 @@ def rate(
     times: Any = None,
     horizon: float | str | None = None,
     construction: str | None = None,
-    options: str | int | Sequence[str | int] | None = None,
+    options: Any = None,
     theta0: Floats | None = None,
-    decay: float | None = None,
+    decay: Floats | None = None,
     theta: Floats | None = None,
     rho: float | None = None,
     q: float | None = None,
-    p: float | None = None,
+    p: Floats | None = None,
+    weight: Any = None,
     half_width: float | None = None,
     growth: float | None = None,
-    points: Texts | None = None,
+    points: Any = None,
+    base: int | None = None,
+    interlace: int | None = None,
+    generating_vector: Any = None,
+    estimator: Texts | None = None,
     recentre: bool | None = None,
     shift: Any = None,
     scale: Any = None,
@@ -1274,7 +1349,7 @@ def rate(
     batch: int | None = None,
     scheduler: str | None = None,
     checkpoint: str | PathLike[str] | None = None,
-    option: str | int | Sequence[str | int] | None = None,
+    option: Any = None,
     param: Mapping[str, Any] | None = None,
     distribution_param: Mapping[str, Any] | None = None,
     recenter: bool | None = None,
@@ -1324,16 +1399,21 @@ def rate(
     times: Any = None,
     horizon: float | str | None = None,
     construction: str | None = None,
-    options: str | int | Sequence[str | int] | None = None,
+    options: Any = None,
     theta0: Floats | None = None,
-    decay: float | None = None,
+    decay: Floats | None = None,
     theta: Floats | None = None,
     rho: float | None = None,
     q: float | None = None,
-    p: float | None = None,
+    p: Floats | None = None,
+    weight: Any = None,
     half_width: float | None = None,
     growth: float | None = None,
-    points: Texts | None = None,
+    points: Any = None,
+    base: int | None = None,
+    interlace: int | None = None,
+    generating_vector: Any = None,
+    estimator: Texts | None = None,
     recentre: bool | None = None,
     shift: Any = None,
     scale: Any = None,
@@ -1366,7 +1446,7 @@ def rate(
     batch: int | None = None,
     scheduler: str | None = None,
     checkpoint: str | PathLike[str] | None = None,
-    option: str | int | Sequence[str | int] | None = None,
+    option: Any = None,
     param: Mapping[str, Any] | None = None,
     distribution_param: Mapping[str, Any] | None = None,
     recenter: bool | None = None,
@@ -1475,13 +1555,14 @@ def rate(
         How correlated normals are made: pca (default) or cholesky (default for a copula); for
         brownian also bridge or increments.
     options
-        The method: auto, damping, inversion, mobius, truncation, or the paper's 1..8. Default: auto
-        for integrate, 2 for points, else 1,2,5.
+        The method: auto, damping, inversion, mobius, truncation, the paper's 1..8, or your own map,
+        mine.py:T. Default: auto for integrate, 2 for points, else 1,2,5.
     theta0
         Damp coordinate j within theta0 / j^decay of its ends (default 0.1). compare and rate run
         each of a list.
     decay
-        How fast damping falls off by coordinate: theta_j = theta0 / j^decay (default 2).
+        How fast damping falls off by coordinate: theta_j = theta0 / j^decay (default 2). compare
+        and rate run each of a list.
     theta
         The width of the damping, 0 to 0.5: one for all coordinates, or one each.
     rho
@@ -1489,14 +1570,28 @@ def rate(
     q
         State that f grows like the density to the power -1/q. With rho, damping's decay is rho q.
     p
-        The steepness of the damping weight's fall to zero (default 1).
+        The steepness of the damping weight's fall to zero (default 1). compare and rate run each of
+        a list.
+    weight
+        A density w(u) on (0, 1) of your own, in place of the damping weight: mine.py:w.
     half_width
         For truncation: the cube is [-A, A]^s.
     growth
         State that f grows like exp(M x^2), for truncation's cube and the predicted rates. Default:
         the integrand's own, else 0.
     points
-        The point set: sobol (default), owen, lattice or mc. compare and rate run each of a list.
+        The point set: sobol (default), owen, lattice, mc, niederreiter, one of SciPy's engines such
+        as scipy.stats.qmc.Halton, or a function of (n, s, rng), mine.py:points. compare and rate
+        run each of a list.
+    base
+        A prime. Each replicate then has base^m points, by default of Niederreiter's nets.
+    interlace
+        Higher-order nets: each coordinate takes its digits from so many of a net's.
+    generating_vector
+        The integers of a rank-1 lattice of your own.
+    estimator
+        What is taken of the replicates: their mean (default), or their median. compare and rate run
+        each of a list.
     recentre
         Let a pilot run shift, scale and rotate the points of a fixed option to suit f.
     shift
@@ -1609,16 +1704,20 @@ def points(
     times: Any = None,
     horizon: float | str | None = None,
     construction: str | None = None,
-    options: str | int | Sequence[str | int] | None = None,
+    options: Any = None,
     theta0: float | None = None,
     decay: float | None = None,
     theta: Floats | None = None,
     rho: float | None = None,
     q: float | None = None,
     p: float | None = None,
+    weight: Any = None,
     half_width: float | None = None,
     growth: float | None = None,
-    points: str | None = None,
+    points: Any = None,
+    base: int | None = None,
+    interlace: int | None = None,
+    generating_vector: Any = None,
     shift: Any = None,
     scale: Any = None,
     rotation: Any = None,
@@ -1638,7 +1737,7 @@ def points(
     n: Span | None = None,
     replicates: int | None = None,
     seed: int | None = None,
-    option: str | int | Sequence[str | int] | None = None,
+    option: Any = None,
     distribution_param: Mapping[str, Any] | None = None,
     unit: bool = False,
 ) -> Points: ...
@@ -1705,13 +1804,14 @@ def points(
         How correlated normals are made: pca (default) or cholesky (default for a copula); for
         brownian also bridge or increments.
     options
-        The method: auto, damping, inversion, mobius, truncation, or the paper's 1..8. Default: auto
-        for integrate, 2 for points, else 1,2,5.
+        The method: auto, damping, inversion, mobius, truncation, the paper's 1..8, or your own map,
+        mine.py:T. Default: auto for integrate, 2 for points, else 1,2,5.
     theta0
         Damp coordinate j within theta0 / j^decay of its ends (default 0.1). compare and rate run
         each of a list.
     decay
-        How fast damping falls off by coordinate: theta_j = theta0 / j^decay (default 2).
+        How fast damping falls off by coordinate: theta_j = theta0 / j^decay (default 2). compare
+        and rate run each of a list.
     theta
         The width of the damping, 0 to 0.5: one for all coordinates, or one each.
     rho
@@ -1719,14 +1819,25 @@ def points(
     q
         State that f grows like the density to the power -1/q. With rho, damping's decay is rho q.
     p
-        The steepness of the damping weight's fall to zero (default 1).
+        The steepness of the damping weight's fall to zero (default 1). compare and rate run each of
+        a list.
+    weight
+        A density w(u) on (0, 1) of your own, in place of the damping weight: mine.py:w.
     half_width
         For truncation: the cube is [-A, A]^s.
     growth
         State that f grows like exp(M x^2), for truncation's cube and the predicted rates. Default:
         the integrand's own, else 0.
     points
-        The point set: sobol (default), owen, lattice or mc. compare and rate run each of a list.
+        The point set: sobol (default), owen, lattice, mc, niederreiter, one of SciPy's engines such
+        as scipy.stats.qmc.Halton, or a function of (n, s, rng), mine.py:points. compare and rate
+        run each of a list.
+    base
+        A prime. Each replicate then has base^m points, by default of Niederreiter's nets.
+    interlace
+        Higher-order nets: each coordinate takes its digits from so many of a net's.
+    generating_vector
+        The integers of a rank-1 lattice of your own.
     shift
         Importance sampling: move the standard normals that the inputs are made from by this much.
     scale

@@ -28,8 +28,8 @@ _STATUSES = {
 }
 
 
-def power_of_two(m: object) -> Maths:
-    return Maths(f"2^{m}", f"2^{{{m}}}")
+def power_of(m: object, base: object = 2) -> Maths:
+    return Maths(f"{base}^{m}", f"{base}^{{{m}}}")
 
 
 def scale_note(report: ReportData) -> Phrase:
@@ -50,7 +50,7 @@ def status_note(status: str) -> Phrase:
     return (_STATUSES[status],) if status in _STATUSES else ()
 
 
-def rmse_note(rows: Sequence[Row]) -> Phrase:
+def rmse_note(rows: Sequence[Row], report: ReportData) -> Phrase:
     known = {row.exact is not None for row in rows}
     if all(row.replicates is None for row in rows):
         return "The RMSE falls like ", POWER_LAW, "."
@@ -60,6 +60,8 @@ def rmse_note(rows: Sequence[Row]) -> Phrase:
         meaning = "the standard deviation of the replicates"
     else:
         meaning = "one replicate's error, or with no exact value their standard deviation"
+    if "median" in str(report.settings.get("estimator")):
+        meaning += "; but for a median it is that of the median itself"
     return f"The RMSE is {meaning}. It falls like ", POWER_LAW, "."
 
 
@@ -126,7 +128,7 @@ def run_note(report: ReportData) -> Phrase:
     if report.results and (last := report.results[-1]).replicates:
         facts = [(f"{last.replicates} replicate" + "s" * (last.replicates > 1),)]
         if report.command == "integrate":
-            facts[0] += (" of ", power_of_two(last.m), " points")
+            facts[0] += (" of ", power_of(last.m, report.settings.get("base", 2)), " points")
             if report.levels:
                 facts = [(f"{counted(last.replicates, 'replicate')} on each level",)]
             if has_indices(report):
@@ -148,7 +150,7 @@ def has_indices(report: ReportData) -> bool:
 def _sizes_with_indices(rows: Sequence[Row]) -> list[Phrase]:
     """The last row is an index. One of another size is from the usual run."""
     *usual, pairs = (
-        (f"{counted(count or 0, 'replicate')} of ", power_of_two(m))
+        (f"{counted(count or 0, 'replicate')} of ", power_of(m))
         for count, m in reversed(dict.fromkeys((row.replicates, row.m) for row in reversed(rows)))
     )
     kinds = [found for row in rows if (found := INDEX.fullmatch(row.output))]

@@ -7,7 +7,7 @@ from typing import Any
 import tomli_w
 
 from ..config.settings.declarations import DECLARATIONS, Table
-from ..config.settings.spec import MATRIX_KEYS, SCHEMA, SECTIONS, names_a_file
+from ..config.settings.spec import SCHEMA, SECTIONS, with_paths
 from ..results.reports import ReportData
 from ..storage.atomic import is_stream, replacing
 from ..storage.plain import plain
@@ -21,8 +21,7 @@ def save_spec(report: ReportData, path: Path) -> None:
     sections: dict[str, Table] = {name: {} for name in SECTIONS}
     folder = Path.cwd() if is_stream(path) else path.resolve().parent
     for key, value in report.given.items():
-        if key == "file" or (key in MATRIX_KEYS and names_a_file(value)):
-            value = Path(os.path.relpath(value, folder)).as_posix()
+        value = with_paths(key, value, lambda name: Path(os.path.relpath(name, folder)).as_posix())
         name = "params" if key == "distribution_params" else key
         sections[DECLARATIONS[key].section][name] = plain(value, infinity=float)
     settings = report.settings

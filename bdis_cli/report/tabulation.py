@@ -121,7 +121,7 @@ def _by_size(report: ReportData, titles: Titles, rows: list[Row]) -> Tabulation:
         ["n", *(option_name(curve[0].option) for curve in lines)],
         body,
         footer,
-        [notes.rmse_note(rows), *notes.winner_notes([rows], report.confidence)],
+        [notes.rmse_note(rows, report), *notes.winner_notes([rows], report.confidence)],
     )
 
 
@@ -137,10 +137,11 @@ def _by_curve(report: ReportData, titles: Titles, cases: list[list[Row]]) -> Tab
         for row, (low, high) in zip(finals, spans, strict=True)
     ]
     kept = [k for k in range(len(header)) if any(row[k] != digits.UNDEFINED for row in numbers)]
-    is_shared = len(set(spans)) == 1 and all(row.n == 2 ** (row.m or 0) for row in finals)
+    base = report.settings.get("base", 2)
+    is_shared = len(set(spans)) == 1 and all(str(base) == "2" and row.n == 2 ** (row.m or 0) for row in finals)
     if is_shared:
         kept.remove(header.index("m"))
-    sizes = _span_note(spans[0] if is_shared else None)
+    sizes = _span_note(spans[0] if is_shared else None, base)
     rows = [
         [
             *(value for _, value in titles.columns(row)),
@@ -149,22 +150,22 @@ def _by_curve(report: ReportData, titles: Titles, cases: list[list[Row]]) -> Tab
         ]
         for row, cells in zip(finals, numbers, strict=True)
     ]
-    remarks = [notes.scale_note(report), notes.rmse_note(finals), sizes]
+    remarks = [notes.scale_note(report), notes.rmse_note(finals, report), sizes]
     if any(rate.fit == "regression" for rate in report.rates):
         remarks.append(
-            ("With no replicates to resample, the intervals are a least-squares fit's.",)
+            ("With no replicates to resample, or for a median, the intervals are a least-squares fit's.",)
         )
     remarks += notes.winner_notes(cases, report.confidence, titles)
     title = titles.shared or ("Convergence",)
     return Tabulation(title, labels + [header[k] for k in kept], rows, [], remarks, len(labels))
 
 
-def _span_note(shared: tuple[object, object] | None) -> Phrase:
+def _span_note(shared: tuple[object, object] | None, base: object) -> Phrase:
     """`shared` is the range of m, if all curves have the same."""
     if shared is None:
-        start: Phrase = ("Rates are fitted over ", Maths("n = 2^m", "n = 2^m"), " for the ", _M)
+        start: Phrase = ("Rates are fitted over ", Maths(f"n = {base}^m", f"n = {base}^m"), " for the ", _M)
         return *start, " shown; the other columns are at the largest ", _N, "."
-    low, high = map(notes.power_of_two, shared)
+    low, high = map(notes.power_of, shared)
     start = ("Rates are fitted from ", low, " to ", high)
     return *start, " points; the rest is at the largest ", _N, "."
 

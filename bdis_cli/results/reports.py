@@ -11,6 +11,7 @@ from ..arrays import Floats, Indices, block_size
 from ..engine.loop import Size
 from ..errors import Notice
 from ..names import Names
+from ..sampling.pointsets.whole import exponent_within
 from ..sampling.sampler import Sampler
 from .draws import Draws
 from .records import Distribution, Limit, Rate, Row
@@ -141,7 +142,17 @@ class PointsData:
     def settings(self) -> dict[str, Any]:
         sampler = self.sampler
         method = {"options": [self.option], "points": sampler.method.points}
-        return {"s": len(self.inputs), **method, **self.size._asdict(), "seed": sampler.seed}
+        size = self.size._replace(m=exponent_within(self.size.m, self.base))._asdict()
+        size |= {"base": self.base} if self.base != 2 else {}
+        return {"s": len(self.inputs), **method, **size, "seed": sampler.seed}
+
+    @property
+    def base(self) -> int:
+        return whole.base if (whole := self.sampler.method.whole) else 2
+
+    @property
+    def n(self) -> int:
+        return int(self.base ** exponent_within(self.size.m, self.base))
 
     @property
     def columns(self) -> list[str]:
@@ -151,7 +162,7 @@ class PointsData:
     @property
     def replicate(self) -> Indices:
         """(rows,), counted from 1."""
-        return np.repeat(np.arange(1, self.size.replicates + 1), 1 << self.size.m)
+        return np.repeat(np.arange(1, self.size.replicates + 1), self.n)
 
     @property
     def weight(self) -> Floats:
@@ -176,10 +187,10 @@ class PointsData:
     def _blocks(self) -> Iterator[tuple[int, Floats]]:
         count = min(block_size(self.sampler.s), 1 << self.size.m)
         for replicate in range(self.size.replicates):
-            for start in range(0, 1 << self.size.m, count):
+            for start in range(0, self.n, count):
                 batch = self.sampler.draw(replicate, start, count)
                 with np.errstate(over="ignore"):
-                    parts = [np.exp(batch.log_weight), self.names.shown(batch.x)]
+                    parts = [np.exp(batch.log_weight) * (self.n / 2**self.size.m), self.names.shown(batch.x)]
                 if self.unit:
                     parts.append(self.sampler.unit_points(replicate, start, count))
-                yield replicate, np.vstack(parts).T
+                yield replicate, np.vstack(parts).T[: self.n - start]

@@ -9,6 +9,8 @@ from ..arrays import Floats, Indices
 from .frames import Frame, Proposal
 from .normal import normal_log_density
 from .pointsets import POINT_SETS
+from .pointsets.base import PointSet
+from .pointsets.whole import WholeSet
 from .transports.base import Transport
 
 LEADING_NAMED = 3  # of a list in a description
@@ -22,6 +24,11 @@ class Placement:
     frame: Proposal = field(default_factory=Frame)
     dither: float = 0.0  # each replicate shifts and widens its first coordinate by at most this
     radial: bool = False  # an extra first coordinate sets each point's distance from the centre
+    whole: WholeSet | None = None  # in place of the sequence that `points` names
+
+    @property
+    def point_set(self) -> PointSet | WholeSet:
+        return self.whole or POINT_SETS[self.points]
 
     @property
     def moves(self) -> bool:
@@ -62,7 +69,7 @@ class Placement:
 
     def phrases(self, labels: list[str]) -> list[str]:
         """`labels` name the coordinates."""
-        phrases = [POINT_SETS[self.points].words, self.transport.describe()]
+        phrases = [self.points if self.whole else POINT_SETS[self.points].words, self.transport.describe()]
         phrases += self.frame.describe(labels)
         if self.radial:
             phrases.append("the radius as first coordinate")

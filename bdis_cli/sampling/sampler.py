@@ -18,7 +18,6 @@ from .frames.compiled import Mover, compiled
 from .frames.radial import with_radius
 from .normal import normal_log_density
 from .placement import Placement
-from .pointsets import POINT_SETS
 from .pointsets.base import Scramble, random_words
 from .transports.base import KernelCall, Transport
 
@@ -84,7 +83,7 @@ class Sampler:
     def unit_points(self, replicate: int, start: int, count: int) -> Floats:
         """The (s, count) points of the unit cube behind `draw`."""
         scramble = _replicate(self, replicate, 0).scramble
-        return POINT_SETS[self.method.points].unit_points(scramble, start, count)
+        return self.method.point_set.unit_points(scramble, start, count)
 
     def profile(self, position: int, u: Floats) -> tuple[int, Floats, Floats]:
         """The coordinate of this rank, with its map and weight at u, before any recentring.
@@ -194,7 +193,8 @@ class Sampler:
         transport, method = self.transport, self.method
         scramble, nudge, drawer = _replicate(self, replicate, turn)
         if drawer is None:
-            y, log_w = transport.twin(POINT_SETS[method.points].unit_points(scramble, start, count))
+            y, log_w = transport.twin(method.point_set.unit_points(scramble, start, count))
+            log_w = log_w + method.whole.log_weights(start, count) if method.whole else log_w
         else:
             y, log_w = drawer(start, count)
         log_transport = log_w if transport.uses_quantile else log_w + normal_log_density(y)
@@ -251,7 +251,7 @@ class _Replicate(NamedTuple):
 
 @functools.lru_cache(maxsize=32)
 def _replicate(sampler: Sampler, replicate: int, turn: int) -> _Replicate:
-    method, points = sampler.method, POINT_SETS[sampler.method.points]
+    method, points = sampler.method, sampler.method.point_set
     seeds = np.random.SeedSequence(sampler.seed, spawn_key=(sampler.stream, replicate, turn))
     rng = np.random.Generator(np.random.PCG64(seeds))
     scramble = points.randomize(sampler.coordinates, rng)

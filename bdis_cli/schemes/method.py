@@ -23,6 +23,7 @@ class Method(Placement):
     scheme: Scheme = PLAIN
     baseline: Floats | None = None  # by output: f less this is sampled, and this is added back
     interval: str = "student"  # how the error bar is made from the replicates
+    estimator: str = "mean"  # or median, of the replicates
     unseen: Floats | None = None  # the share of the integral that UNSEEN_SIZES points will miss
 
     @property

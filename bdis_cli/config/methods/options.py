@@ -2,7 +2,9 @@
 
 import functools
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,14 +14,18 @@ from ...limits import MAX_DIMENSION
 from ...problem.estimands import estimand_of
 from ...problem.measures import Measure
 from ...sampling.frames import Frame
+from ...sampling.pointsets import POINT_SETS
+from ...sampling.pointsets.whole import Maker, WholeSet
 from ...sampling.transports import TRANSPORTS
 from ...sampling.transports.base import Transport
 from ...schemes.enumeration import Enumeration
 from ...schemes.method import Method
+from ...schemes.plain import PLAIN
 from ...schemes.stored import reading
 from ..request import Request
 from ..settings.declarations import METHOD_KEYS, SWEPT_METHOD_KEYS, Settings, Table
 from ..settings.layers import override, read_layer
+from ..settings.values import Named
 from .frames import read_frame
 
 # Options that are damping with these settings. `auto` starts from inversion.
@@ -40,6 +46,8 @@ _SYNONYMS = {
     "möbius": "mobius",
 }
 _SCHEME_KEYS = ("lines", "preintegration", "polynomial", "summed")
+_OWN_MAP, _OWN_WEIGHT = "map", "weight"  # kinds
+_OF_A_WHOLE_SET = ("interlace", "generating_vector")
 
 
 @dataclass(frozen=True)
@@ -47,6 +55,7 @@ class Option:
     label: str  # as the user gave it
     kind: str  # a preset, or a transport's name
     settings: Settings
+    own_map: str | None = None  # the name of the user's function
 
     @property
     def is_auto(self) -> bool:
@@ -63,11 +72,19 @@ class Option:
 
     @property
     def transport(self) -> type[Transport]:
+        if self.kind in (_OWN_MAP, _OWN_WEIGHT):
+            from ...sampling.transports.own import OwnMap, OwnWeight  # slow to import
+
+            return OwnMap if self.kind == _OWN_MAP else OwnWeight
         return TRANSPORTS["damping" if self.kind in _PRESETS else self.kind]
+
+    @property
+    def base(self) -> int:
+        return self.settings.base or 2
 
     @functools.cached_property
     def depends_on_n(self) -> bool:
-        return self.transport.depends_on_n(self._keys(None))
+        return _has_a_whole_set(self.settings) or self.transport.depends_on_n(self._keys(None))
 
     def method(self, s: int, measure: Measure, n: int, growth: float | None) -> Method:
         """For `auto`, this holds what the user has fixed."""
@@ -77,12 +94,14 @@ class Option:
         if self.kind == "damping":
             _check_theta(settings, s)
         method = Method(
-            self.transport.from_settings(self._keys(growth), s + radial, n),
-            settings.points or "sobol",
+            self.transport.from_settings(self._keys(growth) | self._functions, s + radial, n),
+            points_of(settings),
             _order(settings, s + radial),
             read_frame(settings, s),
             settings.dither or 0.0,
             radial,
+            WholeSet(self._maker(s + radial), self.base, n) if self._maker else None,
+            estimator=settings.estimator or "mean",
             baseline=_baseline(settings, measure),
             interval=settings.interval or ("guarded" if self.is_auto else "student"),
             unseen=None if settings.unseen is None else np.array(settings.unseen),
@@ -90,13 +109,18 @@ class Option:
         if settings.summed:
             method = replace(method, scheme=Enumeration.of(measure, s, n))
         method = _with_its_scheme(method, settings, s)
-        if self.depends_on_n and not method.moves and measure.without_quantile() is not measure:
+        if method.whole and (len(method.frame.parts) > 1 or method.scheme is not PLAIN):
+            raise UsageError("a saved mixture or scheme needs its own points. Remove [method].")
+        is_by_rule = self.transport.depends_on_n(self._given)
+        if is_by_rule and not method.moves and measure.without_quantile() is not measure:
             raise UsageError("truncation's rule is for normal tails. Give --half-width.")
         return method
 
     def predicted_rate(self, growth: float | None, rho: float | None) -> float | None:
         keys, rho = self._keys(growth), self.settings.rho or rho
-        if "growth" not in keys or rho is None or keys.get("points") == "lattice":
+        is_a_net = keys.get("points", "sobol") in ("sobol", "owen", "niederreiter", "mc")
+        is_the_papers = is_a_net and not keys.keys() & {*_OF_A_WHOLE_SET}
+        if "growth" not in keys or rho is None or not is_the_papers:
             return None
         return (
             None if self.needs_pilot else self.transport.predicted_rate(keys | {"importance": rho})
@@ -105,6 +129,22 @@ class Option:
     def identity(self) -> Table:
         """What a checkpoint must match."""
         return {"kind": self.kind} | self._given
+
+    @functools.cached_property
+    def _maker(self) -> Callable[[int], Maker] | None:
+        if not _has_a_whole_set(self.settings):
+            return None
+        from .own import maker_of  # most runs never need it
+
+        return maker_of(self.settings, points_of(self.settings))
+
+    @functools.cached_property
+    def _functions(self) -> Table:
+        if not (name := self.own_map or (self.kind == _OWN_WEIGHT and self.settings.weight)):
+            return {}
+        from .own import load_function
+
+        return {"function": load_function(name), "label": _shown(name)}
 
     @functools.cached_property
     def _given(self) -> Table:
@@ -129,6 +169,8 @@ def read_options(request: Request, default: tuple[str, ...]) -> list[Option]:
     labels = settings.options or tuple(variants)
     if not labels:
         implied = _implied_option(layer)
+        if len(default) == 1 and _is_for_a_study(settings):  # which no pilot serves
+            default = ("2",)
         labels = (
             (implied,) if implied and len(default) == 1 else (*default, *filter(None, [implied]))
         )
@@ -141,25 +183,62 @@ def read_options(request: Request, default: tuple[str, ...]) -> list[Option]:
             raise UsageError(
                 f"{idle[0]} has no effect on option {', '.join(labels)}. Use option {kind}."
             )
+    if "weight" in checked and _OWN_WEIGHT not in kinds:
+        raise UsageError(f"weight has no effect on option {', '.join(labels)}. Use option weight.")
+    for option in options:
+        if option.base != (settings.base or 2):
+            raise UsageError(f"variant {option.label}: base is for the whole run. Move it out.")
+        if option.needs_pilot and (option.own_map or _is_for_a_study(option.settings)):
+            raise UsageError(
+                "a pilot knows only its own points, maps and mean. Remove auto or --recentre, and "
+                "give a fixed option, such as 2."
+            )
     return [swept for option in options for swept in _swept(option)]
+
+
+def points_of(settings: Settings) -> str:
+    usual = "sobol" if (settings.base or 2) == 2 else "niederreiter"
+    return settings.points or ("lattice" if settings.generating_vector else usual)
+
+
+def _has_a_whole_set(settings: Settings) -> bool:
+    named = settings.points if isinstance(settings.points, tuple) else [settings.points]
+    is_own = any(isinstance(one, Named) or one not in (None, *POINT_SETS) for one in named)
+    return is_own or (settings.base or 2) != 2 or any(getattr(settings, k) for k in _OF_A_WHOLE_SET)
+
+
+def _is_for_a_study(settings: Settings) -> bool:
+    is_a_median = settings.estimator not in (None, "mean")
+    return _has_a_whole_set(settings) or is_a_median or bool(settings.weight)
+
+
+def _shown(name: str) -> str:
+    """Without its folder."""
+    return str(name).replace("\\", "/").rpartition("/")[2]
 
 
 def _swept(option: Option) -> list[Option]:
     """One for each combination of its lists, labelled like "damping theta0=0.2 lattice"."""
     given = {key: getattr(option.settings, key) for key in SWEPT_METHOD_KEYS}
     lists: Table = {key: value for key, value in given.items() if isinstance(value, tuple)}
-    if "theta0" in lists and option.kind != "damping":
-        lists["theta0"] = (None,)
+    has_a_ramp = option.kind in _PRESETS and option.kind != "inversion"
+    idle = () if option.kind == "damping" else ("theta0", "decay", *["p"] * (not has_a_ramp))
+    lists |= {key: (None,) for key in idle if key in lists}
     if not lists:
         return [option]
     options = []
     for values in itertools.product(*lists.values()):
         keys: Table = dict(zip(lists, values, strict=True))
-        words = [v if key == "points" else f"{key}={v}" for key, v in keys.items() if v is not None]
-        options.append(
-            Option(" ".join([option.label, *words]), option.kind, replace(option.settings, **keys))
-        )
+        words = [_word(key, value) for key, value in keys.items() if value is not None]
+        label = " ".join([option.label, *words])
+        options.append(replace(option, label=label, settings=replace(option.settings, **keys)))
     return options
+
+
+def _word(key: str, value: Any) -> str:
+    if isinstance(value, str):
+        return _shown(value)
+    return f"{key}={value}" if key == "theta0" else f"{key}={value:.15g}"
 
 
 def option_from(keys: Table, label: str) -> Option:
@@ -167,7 +246,8 @@ def option_from(keys: Table, label: str) -> Option:
 
 
 def _implied_option(layer: Table) -> str | None:
-    return next((name for name, kind in TRANSPORTS.items() if kind.own_keys & layer.keys()), None)
+    implied = (name for name, kind in TRANSPORTS.items() if kind.own_keys & layer.keys())
+    return _OWN_WEIGHT if "weight" in layer else next(implied, None)
 
 
 def _read_option(label: str, variants: Table, layer: Table) -> Option:
@@ -182,8 +262,10 @@ def _read_option(label: str, variants: Table, layer: Table) -> Option:
         if others:
             raise UsageError(f"variant {label}: give one option.")
         layer = override(layer, own)
+    if isinstance(name, Named) or ":" in name:
+        return Option(label if label in variants else _shown(name), _OWN_MAP, Settings(**layer), name)
     kind = _SYNONYMS.get(name.lower(), name.lower())
-    if kind not in (known := [*_PRESETS, *TRANSPORTS]):
+    if kind not in (known := [*_PRESETS, *TRANSPORTS, *[_OWN_WEIGHT] * ("weight" in layer)]):
         raise UsageError(
             f"unknown option {excerpt(name)}; {suggest(kind, [*known, *'345', *variants])}"
         )

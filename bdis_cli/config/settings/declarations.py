@@ -1,5 +1,7 @@
 """Every setting, declared once: its name as flag, spec key and keyword, and how it is read."""
 
+import math
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
@@ -10,7 +12,7 @@ from . import values as v
 OPTIONS = (*"12345678", "damping", "mobius", "truncation", "inversion", "auto")
 ALL = ("integrate", "compare", "rate", "points")
 RUNS = ALL[:3]
-SWEPT_METHOD_KEYS = ("theta0", "points")
+SWEPT_METHOD_KEYS = ("theta0", "decay", "p", "points", "estimator")
 
 
 class Declaration(NamedTuple):
@@ -33,6 +35,8 @@ def _setting(
 
 
 def _option_name(value: Any) -> str:
+    if callable(value) or isinstance(value, v.Named):
+        return v.function_or_name(value)
     return (
         str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
     )
@@ -41,7 +45,20 @@ def _option_name(value: Any) -> str:
 def _point_set(value: Any) -> str:
     from ...sampling.pointsets import POINT_SETS
 
-    return v.choice(POINT_SETS, {"sobol'": "sobol"})(value)
+    if isinstance(value, v.Named) or not isinstance(value, str) or {".", ":"} & {*value}:
+        return v.function_or_name(value)
+    return v.choice([*POINT_SETS, "niederreiter"], {"sobol'": "sobol"})(value)
+
+
+def _prime(value: Any) -> int:
+    base = v.integer_in(2, 2**16)(value)
+    if any(base % factor == 0 for factor in range(2, math.isqrt(base) + 1)):
+        raise ValueError(f"must be a prime, such as 2, 3 or 5, not {base}")
+    return base
+
+
+def _path_or_list(value: Any) -> str | list[Any]:
+    return v.path(value) if isinstance(value, str | os.PathLike) else v.items(value)
 
 
 def _theta(value: Any) -> float:
@@ -194,15 +211,16 @@ class Settings:
 
     options: tuple[str, ...] | None = _setting(
         "method", v.several(_option_name, distinct=True), "A,B",
-        "The method: auto, damping, inversion, mobius, truncation, or the paper's 1..8. Default: "
-        "auto for integrate, 2 for points, else 1,2,5.", ALL)
+        "The method: auto, damping, inversion, mobius, truncation, the paper's 1..8, or your own "
+        "map, mine.py:T. Default: auto for integrate, 2 for points, else 1,2,5.", ALL)
     theta0: float | None = _setting(
         "method", v.one_or_several(_theta0), "X",
         "Damp coordinate j within theta0 / j^decay of its ends (default 0.1). compare and rate run "
         "each of a list.", ALL)
     decay: float | None = _setting(
-        "method", v.number_in(0), "X",
-        "How fast damping falls off by coordinate: theta_j = theta0 / j^decay (default 2).", ALL)
+        "method", v.one_or_several(v.number_in(0)), "X",
+        "How fast damping falls off by coordinate: theta_j = theta0 / j^decay (default 2). compare "
+        "and rate run each of a list.", ALL)
     theta: tuple[float, ...] | None = _setting(
         "method", v.several(_theta), "X,..",
         "The width of the damping, 0 to 0.5: one for all coordinates, or one each.", ALL)
@@ -214,8 +232,12 @@ class Settings:
         "State that f grows like the density to the power -1/q. With rho, damping's decay is rho "
         "q.", ALL)
     p: float | None = _setting(
-        "method", v.number_in(1, limits.MAX_P), "X",
-        "The steepness of the damping weight's fall to zero (default 1).", ALL)
+        "method", v.one_or_several(v.number_in(1, limits.MAX_P)), "X",
+        "The steepness of the damping weight's fall to zero (default 1). compare and rate run each "
+        "of a list.", ALL)
+    weight: Any = _setting(
+        "method", v.function_or_name, "FILE:NAME",
+        "A density w(u) on (0, 1) of your own, in place of the damping weight: mine.py:w.", ALL)
     half_width: float | None = _setting(
         "method", v.number_in(1e-100, 1e100), "A", "For truncation: the cube is [-A, A]^s.", ALL)
     growth: float | None = _setting(
@@ -224,8 +246,21 @@ class Settings:
         "Default: the integrand's own, else 0.", ALL)
     points: str | None = _setting(
         "method", v.one_or_several(_point_set), "NAME",
-        "The point set: sobol (default), owen, lattice or mc. compare and rate run each of a list.",
-        ALL)
+        "The point set: sobol (default), owen, lattice, mc, niederreiter, one of SciPy's engines "
+        "such as scipy.stats.qmc.Halton, or a function of (n, s, rng), mine.py:points. compare and "
+        "rate run each of a list.", ALL)
+    base: int | None = _setting(
+        "method", _prime, "B",
+        "A prime. Each replicate then has base^m points, by default of Niederreiter's nets.", ALL)
+    interlace: int | None = _setting(
+        "method", v.integer_in(1, 8), "A",
+        "Higher-order nets: each coordinate takes its digits from so many of a net's.", ALL)
+    generating_vector: Any = _setting(
+        "method", _path_or_list, "FILE", "The integers of a rank-1 lattice of your own.", ALL)
+    estimator: str | None = _setting(
+        "method", v.one_or_several(v.choice(("mean", "median"))), "NAME",
+        "What is taken of the replicates: their mean (default), or their median. compare and rate "
+        "run each of a list.")
     recentre: bool | None = _setting(
         "method", v.switch, "",
         "Let a pilot run shift, scale and rotate the points of a fixed option to suit f.")

@@ -1,6 +1,7 @@
 """Read a TOML spec into a layer of settings."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import tomli
 from ...errors import UsageError, excerpt, suggest
 from .declarations import DECLARATIONS, Table
 from .layers import canonical_key, read_layer
+from .values import items
 
 SCHEMA = 1
 SECTIONS = ("integrand", "measure", "method", "run")
@@ -106,12 +108,28 @@ def _with_paths_from(folder: Path, layer: Table) -> Table:
         as_written = folder / name.strip()
         return str(as_written if as_written.exists() else folder / name.strip().replace("\\", "/"))
 
-    return {
-        key: locate(value)
-        if key in ("file", "checkpoint") or (key in MATRIX_KEYS and names_a_file(value))
-        else value
-        for key, value in layer.items()
-    }
+    return {key: with_paths(key, value, locate) for key, value in layer.items()}
+
+
+def with_paths(key: str, value: Any, change: Callable[[str], str]) -> Any:
+    """A setting's value, with any paths in it changed."""
+    if key in ("options", "option", "points", "weight") and not callable(value):
+        parts = items(value)
+        if not any(map(file_and_function, parts)):
+            return value
+        moved = tuple(
+            f"{change(named[0])}:{named[1]}" if (named := file_and_function(part)) else part
+            for part in parts
+        )
+        return moved if len(moved) > 1 or key == "options" else moved[0]
+    is_a_path = key in ("file", "checkpoint", "generating_vector") and isinstance(value, str)
+    return change(value) if is_a_path or (key in MATRIX_KEYS and names_a_file(value)) else value
+
+
+def file_and_function(value: object) -> tuple[str, str] | None:
+    """The two parts of mine.py:T."""
+    file, _, function = value.rpartition(":") if isinstance(value, str) else ("", "", "")
+    return (file, function) if file.lower().endswith(".py") else None
 
 
 def _parse_toml(lines: list[str], name: str) -> Table:

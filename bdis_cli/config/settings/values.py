@@ -240,6 +240,22 @@ def as_given(value: Any) -> Any:
     return value
 
 
+class Named(str):
+    """A function from Python, where text would name one in a file."""
+
+    function: Callable[..., Any]
+
+
+def function_or_name(value: Any) -> str:
+    if isinstance(value, str):
+        return value if isinstance(value, Named) else value.strip()
+    if not callable(value):
+        raise ValueError(f"must be a function or a class, or name one, not {excerpt(value)}")
+    named = Named(getattr(value, "__name__", type(value).__name__))
+    named.function = value
+    return named
+
+
 @dataclass(frozen=True)
 class NumberAsTyped:
     """A parameter such as 007 or 1.10. A program gets its text, and a function its number."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from bdis_cli.tuning.auto import NAMES, STRATEGIES
 
-from .families import Outcome, Run, families, outcome
+from .problems.families import Outcome, Run, families, outcome
 from .tools import fresh_seeds, geometric_mean, in_parallel, table
 
 _SCREENING_SEEDS = 3  # if these give the same result without it, a problem does not use it

@@ -5,8 +5,8 @@ import math
 
 import bdis_cli
 
-from .peers import REPLICATES
-from .suite import problems
+from .peers.general import REPLICATES
+from .problems.suite import problems
 from .tools import GAIN_CAP, ROUNDING, geometric_mean, in_parallel, rmse, table
 
 BUDGET, SEEDS = 2**18, 8

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .families import families, outcome, runs
+from .problems.families import families, outcome, runs
 from .tools import geometric_mean, in_parallel, table
 
 STORED = Path(__file__).with_name("released_errors.json")

@@ -12,7 +12,7 @@ import numpy as np
 
 import bdis_cli
 
-from .suite import problems
+from .problems.suite import problems
 from .tools import geometric_mean, in_parallel, rmse, table
 
 SEEDS = {2**8: 24, 2**10: 16, 2**12: 12, 2**16: 12}  # by budget

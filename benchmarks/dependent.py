@@ -17,7 +17,7 @@ from scipy.special import expit, ndtr, stdtr
 import bdis_cli
 from bdis_cli.arrays import Floats
 
-from .distributions import quantile
+from .problems.distributions import quantile
 
 BUDGET, SEEDS = 2**15, range(1, 13)
 ROUNDING = 1e-13  # relative; errors below it count as equal

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import special, stats
@@ -14,7 +15,7 @@ from bdis_cli.problem.measures.brownian import brownian_factor
 
 from .tools import fresh_seeds, in_parallel, table
 
-_BUDGET, _RUNS, _PEER_RUNS = 2**18, 8, 24
+_BUDGET, _RUNS, _PEER_RUNS = 2**18, 12, 24
 _SPOT, _VOL, _STRIKE, _BARRIER, _STEPS = 100.0, 0.25, 105.0, 88.0, 16
 _GREEKS = {"delta": "spot", "gamma": "spot.spot", "vega": "vol"}
 _BUMPS = 0.4 / 2 ** np.arange(0, 7, 0.5)  # of the parameter
@@ -30,10 +31,15 @@ def _logs(x: Floats, spot: float, vol: float, assets: int = 1) -> Floats:
 
 def _lognormal(mean: float, sd: float, is_digital: bool) -> float:
     d = (mean - math.log(_STRIKE)) / sd
-    return _N.cdf(d) if is_digital else math.exp(mean + sd**2 / 2) * _N.cdf(d + sd) - _STRIKE * _N.cdf(d)
+    return (
+        _N.cdf(d)
+        if is_digital
+        else math.exp(mean + sd**2 / 2) * _N.cdf(d + sd) - _STRIKE * _N.cdf(d)
+    )
 
 
-class Option(NamedTuple):
+@dataclass(frozen=True)
+class Option:
     payoff: Callable[[Floats], Any]  # of the log prices
     price: Callable[[float, float], float]
     assets: int = 1
@@ -50,7 +56,11 @@ class Option(NamedTuple):
 
 
 def _paid(log_price: Floats, is_digital: bool) -> Any:
-    return 1.0 * (log_price > math.log(_STRIKE)) if is_digital else np.maximum(np.exp(log_price) - _STRIKE, 0)
+    return (
+        1.0 * (log_price > math.log(_STRIKE))
+        if is_digital
+        else np.maximum(np.exp(log_price) - _STRIKE, 0)
+    )
 
 
 def _european(is_digital: bool) -> Option:
@@ -65,7 +75,9 @@ def _geometric_asian(is_digital: bool) -> Option:
     mean, variance = (1 + 1 / _STEPS) / 2, (1 + 1 / _STEPS) * (2 + 1 / _STEPS) / 6
     return Option(
         lambda logs: _paid(logs[:, 0].mean(axis=1), is_digital),
-        lambda spot, vol: _lognormal(math.log(spot) - vol**2 * mean / 2, vol * variance**0.5, is_digital),
+        lambda spot, vol: _lognormal(
+            math.log(spot) - vol**2 * mean / 2, vol * variance**0.5, is_digital
+        ),
     )
 
 
@@ -86,7 +98,9 @@ def _knock_out(is_digital: bool) -> Option:
         return float(mass @ _paid(y, is_digital))
 
     return Option(
-        lambda logs: _paid(logs[:, 0, -1], is_digital) * (logs.min(axis=(1, 2)) > math.log(_BARRIER)),
+        lambda logs: (
+            _paid(logs[:, 0, -1], is_digital) * (logs.min(axis=(1, 2)) > math.log(_BARRIER))
+        ),
         price,
     )
 
@@ -95,7 +109,9 @@ def _best_of(assets: int, is_digital: bool) -> Option:
     def price(spot: float, vol: float) -> float:
         y, weights = _nodes(math.log(_STRIKE), math.log(_SPOT) + 3)
         law = stats.norm(math.log(spot) - vol**2 / 2, vol)
-        return float(weights * assets * law.cdf(y) ** (assets - 1) * law.pdf(y) @ _paid(y, is_digital))
+        return float(
+            weights * assets * law.cdf(y) ** (assets - 1) * law.pdf(y) @ _paid(y, is_digital)
+        )
 
     return Option(lambda logs: _paid(logs[..., -1].max(axis=1), is_digital), price, assets, 1)
 
@@ -128,7 +144,7 @@ def by_bdis(option: Option, seeds: range) -> tuple[Floats, int]:
         estimate, low, high = np.array([result.estimate, result.ci_low, result.ci_high])[:, 1:]
         slack = 1e-6 * np.abs(truth)  # of the reference
         errors.append(estimate / truth - 1)
-        held += np.count_nonzero((low - slack <= truth) & (truth <= high + slack))
+        held += int(np.sum((low - slack <= truth) & (truth <= high + slack)))
     return np.sqrt(np.mean(np.square(errors), axis=0)), held
 
 
@@ -142,19 +158,19 @@ def by_bumps(option: Option) -> Floats:
     for seed in range(_PEER_RUNS):
         u = stats.qmc.Sobol(option.assets * option.steps, bits=52, rng=seed).random(2**12)
         paths = build(special.ndtri(u).T.reshape(option.steps, -1))
-        x = np.diff(paths, axis=0, prepend=0).reshape(option.steps, option.assets, -1).T
-        x, own = x.reshape(len(x), -1), []
+        moves = np.diff(paths, axis=0, prepend=0).reshape(option.steps, option.assets, -1).T
+        x, own = moves.reshape(len(moves), -1), []
         for bump in _BUMPS:
             h, k = bump * _SPOT, bump * _VOL
             down, middle, up = (option(x, _SPOT + j * h).mean() for j in (-1, 0, 1))
             vega = (option(x, vol=_VOL + k).mean() - option(x, vol=_VOL - k).mean()) / (2 * k)
             own.append([(up - down) / (2 * h), (up - 2 * middle + down) / h**2, vega])
         errors.append(own / truth - 1)
-    biases = np.array([_bias(option, bump) for bump in _BUMPS]) / truth - 1
+    biases = np.array([_differenced(option, bump) for bump in _BUMPS]) / truth - 1
     return np.asarray(np.sqrt(np.var(errors, axis=0, ddof=1) / 13 + biases**2).min(axis=0))
 
 
-def _bias(option: Option, bump: float) -> list[float]:
+def _differenced(option: Option, bump: float) -> list[float]:
     h, k = bump * _SPOT, bump * _VOL
     down, middle, up = (option.price(_SPOT + j * h, _VOL) for j in (-1, 0, 1))
     vega = (option.price(_SPOT, _VOL + k) - option.price(_SPOT, _VOL - k)) / (2 * k)

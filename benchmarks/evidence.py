@@ -6,15 +6,13 @@ from typing import Any, NamedTuple
 import bdis_cli
 
 from .coverage import Outcome, outcome_of, summarise
-from .distributions import inputs_of
 from .nested import BUDGET, PEERS, full_runs
-from .posteriors import developed_on, turtles
-from .posteriors_held_out import written_last
-from .posteriors_references import stored
+from .problems.distributions import inputs_of
+from .problems.more_posteriors import every_posterior
+from .references.posteriors import stored
 from .tools import geometric_mean, in_parallel, rmse, table
 
-GROUPS = {"Developed on": developed_on() | turtles(), "Written last": written_last()}
-SEEDS = {"Developed on": 7, "Written last": 10}
+POSTERIORS, SEEDS = every_posterior(), 8
 
 
 class Measured(NamedTuple):
@@ -24,9 +22,8 @@ class Measured(NamedTuple):
     outcomes: list[Outcome]
 
 
-def _measure(case: tuple[str, str]) -> Measured:
-    title, name = case
-    posterior = GROUPS[title][name]
+def _measure(name: str) -> Measured:
+    posterior = POSTERIORS[name]
     inside = 0.0
 
     def timed(x: Any) -> Any:
@@ -37,7 +34,7 @@ def _measure(case: tuple[str, str]) -> Measured:
         return values
 
     runs, seconds, exact, measure = [], [], stored()[name], inputs_of(posterior.priors)
-    for seed in range(SEEDS[title]):
+    for seed in range(SEEDS):
         started, inside = time.process_time(), 0.0
         runs.append(
             bdis_cli.integrate(timed, log=True, budget=BUDGET, seed=seed, workers=1, **measure)
@@ -48,8 +45,7 @@ def _measure(case: tuple[str, str]) -> Measured:
 
 
 def main() -> None:
-    cases = [(title, name) for title, group in GROUPS.items() for name in group]
-    found = dict(zip(cases, in_parallel(_measure, cases), strict=True))
+    found = dict(zip(POSTERIORS, in_parallel(_measure, POSTERIORS), strict=True))
     header = [
         "posterior",
         "s",
@@ -58,26 +54,22 @@ def main() -> None:
         "own CPU, s",
         "held or warned",
     ]
-    for title, group in GROUPS.items():
-        rows, gains = [], {peer: list[float]() for peer in PEERS}
-        for name, posterior in group.items():
-            exact, error, seconds, outcomes = found[title, name]
-            cells = []
-            for peer in PEERS:
-                theirs = [run.log_evidence for run in full_runs(name, peer)]
-                gains[peer] += [rmse(theirs, exact) / error] if theirs else []
-                cells.append(f"{rmse(theirs, exact):.0e} ({len(theirs)})" if theirs else "")
-            honest = f"{summarise(outcomes).is_honest:.0%}"
-            rows.append(
-                [name, len(posterior.priors), *cells, f"{error:.0e}", f"{seconds:.1f}", honest]
-            )
-        means = (f"{geometric_mean(own):.3g} over {peer}" for peer, own in gains.items() if own)
-        table(
-            f"{title}: RMSE of the log evidence over {SEEDS[title]} seeds. "
-            f"Geometric mean gain {', '.join(means)}",
-            header,
-            rows,
-        )
+    rows, gains = [], {peer: list[float]() for peer in PEERS}
+    for name, posterior in POSTERIORS.items():
+        exact, error, seconds, outcomes = found[name]
+        cells = []
+        for peer in PEERS:
+            theirs = [run.log_evidence for run in full_runs(name, peer)]
+            gains[peer] += [rmse(theirs, exact) / error] if theirs else []
+            cells.append(f"{rmse(theirs, exact):.0e} ({len(theirs)})" if theirs else "")
+        honest = f"{summarise(outcomes).is_honest:.0%}"
+        rows.append([name, len(posterior.priors), *cells, f"{error:.0e}", f"{seconds:.1f}", honest])
+    means = (f"{geometric_mean(own):.3g} over {peer}" for peer, own in gains.items() if own)
+    table(
+        f"RMSE of the log evidence over {SEEDS} seeds. Geometric mean gain {', '.join(means)}",
+        header,
+        rows,
+    )
     print(f"\n{summarise([one for measured in found.values() for one in measured.outcomes])}")
 
 

@@ -1,10 +1,11 @@
-"""Evaluations and time to a true error, for `auto`, on problems that it was not developed on.
+"""Evaluations and time to a true error, for `auto`, on problems that are drawn at random.
 
-Name families to run only those: `python -m benchmarks.headline growth events`. The sizes are found
-on all cores. Then each tool is timed alone on one core, with its imports done.
+python -m benchmarks.headline [SEED [FAMILY ...]]
+
+The sizes are found on all cores. Then each tool is timed alone on one core, with its imports done.
 """
 
-import itertools
+import functools
 import statistics
 import sys
 import time
@@ -12,13 +13,14 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from .headline_families import FAMILIES, problems_of, tools_for
-from .headline_tools import SOBOL, Tool
 from .ladder import FIRST_SEED, NETS, Cost, Crossing, climb, combine
-from .nested import full_runs
-from .posteriors_references import stored
-from .tools import in_parallel, rmse, table
+from .peers.by_family import FAMILIES
+from .peers.set_ups import SOBOL, Tool
+from .problems.drawn import draw
+from .tools import in_parallel, table
 
+SEED = 1  # of the published figures. Choose another whenever these problems have led to a change
+_PROBLEMS = 8  # of each family
 _MOST_TIMINGS, _ENOUGH_SECONDS = 5, 0.3  # whichever comes first
 
 
@@ -44,11 +46,16 @@ def _best(costs: Iterable[Costs]) -> Costs:
     return Costs(*(combine(min, each) for each in zip(*costs, strict=True)))
 
 
-def _crossings(case: tuple[str, str]) -> dict[str, Crossing]:
-    found, target = dict[str, Crossing](), FAMILIES[case[0]].target
-    with warnings.catch_warnings(action="ignore"):
-        for name, tool in tools_for(*case).items():
-            found[name] = climb(tool.errors(), target, tool.powers) if tool.errors else found[SOBOL]
+@functools.cache
+def _tools(family: str, seed: int) -> dict[str, dict[str, Tool]]:
+    problems = draw(family, seed, _PROBLEMS)
+    return {name: FAMILIES[family].tools(problem) for name, problem in problems.items()}
+
+
+def _crossings(family: str, seed: int, problem: str) -> dict[str, Crossing]:
+    found, target = dict[str, Crossing](), FAMILIES[family].target
+    for name, tool in _tools(family, seed)[problem].items():
+        found[name] = climb(tool.errors(), target, tool.powers) if tool.errors else found[SOBOL]
     return found
 
 
@@ -61,22 +68,18 @@ def _seconds(tool: Tool, budget: int) -> float:
     return statistics.median(times)
 
 
-def _warm_up(family: str) -> None:
-    """So that no time includes an import."""
-    for tool in tools_for(family, next(iter(problems_of(family)))).values():
+def _measured(family: str, seed: int) -> Measured:
+    problems = _tools(family, seed)
+    crossings = in_parallel(functools.partial(_crossings, family, seed), problems)
+    for tool in next(iter(problems.values())).values():  # so that no time includes an import
         tool.run(2 ** tool.powers[0], FIRST_SEED)
-
-
-def _timed(case: tuple[str, str], crossings: Mapping[str, Crossing]) -> dict[str, Costs]:
-    tools = tools_for(*case)
     return {
-        name: Costs(found.evaluations, found.taking(_seconds(tools[name], found.budget)))
-        for name, found in crossings.items()
+        problem: {
+            name: Costs(found.evaluations, found.taking(_seconds(tools[name], found.budget)))
+            for name, found in own.items()
+        }
+        for (problem, tools), own in zip(problems.items(), crossings, strict=True)
     }
-
-
-def _gains(measured: Measured, rivals: Iterable[str]) -> list[Costs]:
-    return [_best(row[tool] for tool in rivals).over(row["bdis"]) for row in measured.values()]
 
 
 def _losses(gains: list[Costs]) -> str:
@@ -84,76 +87,28 @@ def _losses(gains: list[Costs]) -> str:
     return " / ".join(str(sum(gain.most < 1 for gain in each)) for each in zip(*gains, strict=True))
 
 
-def _stored_runs(peer: str, names: Iterable[str]) -> str:
-    """Medians over these posteriors, of what a nested sampler reached at its own size."""
-    rows = [
-        (
-            statistics.fmean(run.evaluations for run in runs),
-            statistics.fmean(run.seconds for run in runs),
-            rmse((run.log_evidence for run in runs), stored()[name]),
-        )
-        for name in names
-        if (runs := full_runs(name, peer))
-    ]
-    evaluations, seconds, error = map(statistics.median, zip(*rows, strict=True))
-    return f"{Costs(Cost(evaluations, evaluations), Cost(seconds, seconds))} for {error:.0e}"
-
-
 def _show(name: str, measured: Measured) -> None:
-    family, tools = FAMILIES[name], list(next(iter(measured.values())))
-    rows = [
-        [problem, *row.values(), *(_stored_runs(peer, [problem]) for peer in family.stored_peers)]
-        for problem, row in measured.items()
+    """The last column is the best of the others on each problem, in evaluations and in seconds."""
+    rows = {
+        problem: [*row.values(), _best([*row.values()][1:])] for problem, row in measured.items()
+    }
+    family, columns = FAMILIES[name], [*zip(*rows.values(), strict=True)]
+    gains = [[*map(Costs.over, column, columns[0])] for column in columns[1:]]
+    summary: list[list[object]] = [
+        ["median", *map(_median, columns)],
+        ["median, over bdis", "", *map(_median, gains)],
+        ["problems where bdis loses", "", *map(_losses, gains)],
     ]
-    gains, blanks = (
-        [_gains(measured, [tool]) for tool in tools[1:]],
-        [""] * len(family.stored_peers),
-    )
-    rows.append(["median, over bdis", "", *map(_median, gains), *blanks])
-    rows.append(["problems where bdis loses", "", *map(_losses, gains), *blanks])
+    tools = [*next(iter(measured.values()))]
     seeds = f"{family.seeds} seeds" + (f", or {NETS} nets" if SOBOL in tools else "")
     table(
         f"{name}: evaluations / seconds to a relative RMSE of {family.target:g}, from {seeds}",
-        ["problem", *tools, *family.stored_peers],
-        rows,
-    )
-
-
-def _summary(name: str, measured: Measured) -> list[object]:
-    family, own = FAMILIES[name], [row["bdis"] for row in measured.values()]
-    reached = sum(costs.evaluations.most < float("inf") for costs in own)
-
-    def against(rivals: tuple[str, ...]) -> list[object]:
-        return [_median(gains := _gains(measured, rivals)), _losses(gains)] if rivals else ["", ""]
-
-    stored_peers = (f"{peer}: {_stored_runs(peer, measured)}" for peer in family.stored_peers)
-    return [
-        name.replace("_", " "),
-        f"{family.target:g}",
-        f"{reached} of {len(own)}",
-        _median(own),
-        *against(family.general),
-        " or ".join(family.special) or "; ".join(stored_peers),
-        *against(family.special),
-    ]
-
-
-def main(families: list[str]) -> None:
-    warnings.simplefilter("ignore")
-    cases = [(family, name) for family in families for name in problems_of(family)]
-    crossings, summaries = dict(zip(cases, in_parallel(_crossings, cases), strict=True)), []
-    for family, own in itertools.groupby(cases, key=lambda case: case[0]):
-        _warm_up(family)
-        measured = {case[1]: _timed(case, crossings[case]) for case in own}
-        _show(family, measured)
-        summaries.append(_summary(family, measured))
-    header = ["family", "target", "reached", "bdis", "best general peer, over bdis", "losses"]
-    table(
-        "Medians over each family's problems, as evaluations / seconds",
-        [*header, "specialist", "specialist, over bdis", "losses"],
-        summaries,
+        ["problem", *tools, "best peer"],
+        [*([problem, *row] for problem, row in rows.items()), *summary],
     )
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or list(FAMILIES))
+    warnings.simplefilter("ignore")
+    for chosen in sys.argv[2:] or FAMILIES:
+        _show(chosen, _measured(chosen, int(sys.argv[1]) if sys.argv[1:] else SEED))

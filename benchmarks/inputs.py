@@ -16,7 +16,7 @@ from bdis_cli.problem.measures import Gaussian, Marginals, Measure
 from bdis_cli.schemes.method import Method
 
 from .drawing import Work, by_bdis, option_2
-from .regressions import regressions
+from .problems.regressions import regressions
 from .tools import best_times, in_parallel, rmse, table
 
 BUDGET, SEEDS = 2**17, 10  # of the evidences

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from .peers import REPLICATES
+from .peers.general import REPLICATES
 from .tools import BDIS, best_times, run_job, table
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .peers import REPLICATES, Function, Run, nets
+from .peers.general import REPLICATES, Function, Run, nets
 
 FIRST_SEED = 2000  # none that the method was developed with
 NETS = 32

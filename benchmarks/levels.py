@@ -10,8 +10,8 @@ import numpy as np
 
 import bdis_cli
 
-from . import levels_problems as problems
-from .levels_problems import MODELS, Model
+from .problems import discretised as problems
+from .problems.discretised import MODELS, Model
 from .tools import fresh_seeds, geometric_mean, in_parallel, table
 
 _RUNS, _RUNS_FOR_WORK = 8, 3
@@ -32,7 +32,9 @@ _OF_QMCPY: dict[str, tuple[Model, float, dict[str, str]]] = {
 
 
 def _run(model: Model, tolerance: float, seed: int) -> bdis_cli.Result:
-    return bdis_cli.integrate(model.f, **model.settings, atol=tolerance, seed=seed, workers=1)
+    settings: dict[str, Any] = model.settings | {"atol": tolerance, "seed": seed, "workers": 1}
+    result: bdis_cli.Result = bdis_cli.integrate(model.f, **settings)
+    return result
 
 
 def _work(model: Model, tolerance: float) -> tuple[float, bdis_cli.Result]:
@@ -44,8 +46,14 @@ def _coverage(name: str) -> list[Any]:
     model = MODELS[name]
     runs = [_run(model, 3 * model.tolerance, seed) for seed in fresh_seeds(_RUNS)]
     converged = [run for run in runs if run.status == "converged"]
-    errors = [abs(run.estimate - (model.exact or run.exact or 0)) for run in converged]
-    return [name, 3 * model.tolerance, len(converged), sum(e <= 3 * model.tolerance for e in errors)]
+    truth = model.exact or float(runs[0].exact or 0)
+    errors = [abs(float(run) - truth) for run in converged]
+    return [
+        name,
+        3 * model.tolerance,
+        len(converged),
+        sum(e <= 3 * model.tolerance for e in errors),
+    ]
 
 
 def _beside_one_level(name: str) -> list[object]:

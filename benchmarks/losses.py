@@ -17,12 +17,11 @@ from scipy import special, stats
 
 import bdis_cli
 
-from .awkward import developed_on, written_last
+from .problems.awkward import problems
 from .tools import fresh_seeds, in_parallel, rmse, table
 
 BUDGETS = (256, 1024, 2048, 4096, 8192, 16384)
-GROUPS = {"Developed on": developed_on(), "Written last": written_last()}
-_PROBLEMS = {name: problem for group in GROUPS.values() for name, problem in group.items()}
+_PROBLEMS = problems()
 _SEEDS, _REPLICATES, _PLAIN_REPLICATES = 12, 60, 1000
 _REFERENCE_BLOCKS, _BLOCK = 256, 2**14
 _LARGEST_GAIN = 10  # the reference is too rough for more
@@ -58,9 +57,10 @@ def _gains(budgets: list[int], name: str) -> list[float]:
 def main(budgets: list[int]) -> None:
     found = in_parallel(functools.partial(_gains, budgets), _PROBLEMS)
     gains = dict(zip(_PROBLEMS, found, strict=True))
-    for title, group in GROUPS.items():
-        rows = [[name, problem.s, *map(_shown, gains[name])] for name, problem in group.items()]
-        table(f"{title}: gain over plain Sobol' points", ["problem", "s", *map(str, budgets)], rows)
+    rows = [[name, problem.s, *map(_shown, gains[name])] for name, problem in _PROBLEMS.items()]
+    for title, level in (("least", 0), ("lower quartile", 0.25), ("median", 0.5)):
+        rows.append([title, "", *map(_shown, np.quantile(found, level, axis=0))])
+    table("Gain over plain Sobol' points", ["problem", "s", *map(str, budgets)], rows)
 
 
 def _shown(gain: float) -> str:

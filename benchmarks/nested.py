@@ -16,9 +16,9 @@ from scipy import special, stats
 
 from bdis_cli.arrays import Floats
 
-from .distributions import columns_by_law
-from .posteriors import Posterior
-from .posteriors_held_out import every_posterior
+from .problems.distributions import columns_by_law
+from .problems.more_posteriors import every_posterior
+from .problems.posteriors import Posterior
 from .tools import in_parallel
 
 BUDGET, SEEDS = 2**17, 3

@@ -1,8 +1,9 @@
 """`auto` against plain Sobol' on option payoffs, and whether its intervals hold.
 
-python -m benchmarks.payoffs [SEEDS [GROUP]]
+python -m benchmarks.payoffs [SEEDS]
 """
 
+import functools
 import sys
 import warnings
 from typing import Any
@@ -13,13 +14,13 @@ import bdis_cli
 from bdis_cli.arrays import Floats
 
 from .coverage import is_warned
-from .payoffs_problems import GROUPS
-from .payoffs_references import stored
-from .plain_sobol import plain_rmse
+from .peers.plain_sobol import plain_rmse
+from .problems.payoffs import every_payoff
+from .references.payoffs import stored
 from .tools import GAIN_CAP, fresh_seeds, geometric_mean, in_parallel, table
 
 BUDGET, PLAIN_NETS = 2**17, 128
-SEEDS = {"development": 16, "held-out": 32}
+SEEDS = 16
 _HEADER = ["problem", "plain Sobol'", "auto", "gain", "lines", "single index", "held or warned"]
 
 
@@ -27,10 +28,9 @@ def _each(runs: list[bdis_cli.Result], name: str) -> Floats:
     return np.array([np.atleast_1d(getattr(run, name)) for run in runs])
 
 
-def _row(case: tuple[str, str, int]) -> list[Any]:
+def _row(seeds: int, name: str) -> list[Any]:
     """With several outputs, the errors are geometric means and the coverage is the worst."""
-    group, name, seeds = case
-    payoff, exact = GROUPS[group]()[name], np.array(stored()[name].value)
+    payoff, exact = every_payoff()[name], np.array(stored()[name].value)
     warnings.simplefilter("ignore")
     runs = [
         bdis_cli.integrate(**payoff.settings, budget=BUDGET, seed=seed, workers=1)
@@ -48,16 +48,13 @@ def _row(case: tuple[str, str, int]) -> list[Any]:
     return [name, f"{plain:.1e}", f"{auto:.1e}", plain / auto, *shares]
 
 
-def main(seeds: dict[str, int]) -> None:
-    cases = [(group, name, count) for group, count in seeds.items() for name in GROUPS[group]()]
-    found = in_parallel(_row, cases)
-    for group, count in seeds.items():
-        rows = [row for case, row in zip(cases, found, strict=True) if case[0] == group]
-        gains = [row[_HEADER.index("gain")] for row in rows]
-        capped = geometric_mean(min(gain, GAIN_CAP) for gain in gains)
-        means = f"Mean gain {geometric_mean(gains):.3g}, or {capped:.3g} capped at {GAIN_CAP:g}"
-        table(f"{group}: relative RMSE over {count} seeds. {means}", _HEADER, rows)
+def main(seeds: int) -> None:
+    rows = in_parallel(functools.partial(_row, seeds), every_payoff())
+    gains = [row[_HEADER.index("gain")] for row in rows]
+    capped = geometric_mean(min(gain, GAIN_CAP) for gain in gains)
+    means = f"Mean gain {geometric_mean(gains):.3g}, or {capped:.3g} capped at {GAIN_CAP:g}"
+    table(f"Relative RMSE over {seeds} seeds. {means}", _HEADER, rows)
 
 
 if __name__ == "__main__":
-    main(dict.fromkeys(sys.argv[2:] or GROUPS, int(sys.argv[1])) if sys.argv[1:] else SEEDS)
+    main(int(sys.argv[1]) if sys.argv[1:] else SEEDS)

@@ -5,15 +5,12 @@ from typing import NamedTuple
 import bdis_cli
 
 from .coverage import Outcome, outcome_of, summarise
-from .distributions import inputs_of
-from .events import developed_on
-from .events_held_out import written_last
-from .peers_for_events import PEERS
+from .peers.for_events import PEERS
+from .problems.distributions import inputs_of
+from .problems.more_events import every_event
 from .tools import GAIN_CAP, ROUNDING, geometric_mean, in_parallel, rmse, table
 
-BUDGET, PEER_SEEDS = 4096, 10
-GROUPS = {"Developed on": developed_on, "Written last": written_last}
-SEEDS = {"Developed on": 16, "Written last": 30}
+BUDGET, SEEDS, PEER_SEEDS = 4096, 16, 10
 
 
 class Measured(NamedTuple):
@@ -25,14 +22,13 @@ class Measured(NamedTuple):
         return min(self.errors[:2]) / max(self.errors[2], ROUNDING)
 
 
-def _measure(case: tuple[str, str]) -> Measured:
-    title, name = case
-    event = GROUPS[title]()[name]
+def _measure(name: str) -> Measured:
+    event = every_event()[name]
     margin, laws, exact = event
     inputs = inputs_of(laws)
     runs = [
         bdis_cli.integrate(margin, below=0, budget=BUDGET, seed=seed, workers=1, **inputs)
-        for seed in range(SEEDS[title])
+        for seed in range(SEEDS)
     ]
     estimates = [
         [peer(event, BUDGET, seed).estimate for seed in range(PEER_SEEDS)]
@@ -50,19 +46,18 @@ def _gain_cell(gain: float) -> str:
 
 
 def main() -> None:
-    cases = [(title, name) for title, events in GROUPS.items() for name in events()]
-    found = dict(zip(cases, in_parallel(_measure, cases), strict=True))
+    events = every_event()
+    found = dict(zip(events, in_parallel(_measure, events), strict=True))
     header = ["event", "s", "P", *PEERS, "bdis", "gain", "held or warned"]
-    for title, events in GROUPS.items():
-        rows = []
-        for name, event in events().items():
-            own = found[title, name]
-            numbers = (f"{number:.0e}" for number in (event.exact, *own.errors))
-            honest = f"{summarise(own.outcomes).is_honest:.0%}"
-            rows.append([name, len(event.laws), *numbers, _gain_cell(own.gain), honest])
-        gain = geometric_mean(min(found[title, name].gain, GAIN_CAP) for name in events())
-        seeds = f"{SEEDS[title]} seeds, and {PEER_SEEDS} for OpenTURNS"
-        table(f"{title}: relative RMSE over {seeds}. Capped mean gain {gain:.3g}", header, rows)
+    rows = []
+    for name, event in events.items():
+        own = found[name]
+        numbers = (f"{number:.0e}" for number in (event.exact, *own.errors))
+        honest = f"{summarise(own.outcomes).is_honest:.0%}"
+        rows.append([name, len(event.laws), *numbers, _gain_cell(own.gain), honest])
+    gain = geometric_mean(min(found[name].gain, GAIN_CAP) for name in events)
+    seeds = f"{SEEDS} seeds, and {PEER_SEEDS} for OpenTURNS"
+    table(f"Relative RMSE over {seeds}. Capped mean gain {gain:.3g}", header, rows)
     print(f"\n{summarise([one for measured in found.values() for one in measured.outcomes])}")
 
 

@@ -13,8 +13,8 @@ from scipy import special, stats
 import bdis_cli
 from bdis_cli.arrays import Floats
 
-from . import everyday
-from .everyday import Problem
+from .problems import everyday
+from .problems.everyday import Problem
 from .tools import GAIN_CAP, fresh_seeds, geometric_mean, in_parallel, one_core_each, table
 
 TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5)

@@ -12,7 +12,7 @@ import bdis_cli
 from bdis_cli.arrays import Floats
 from bdis_cli.problem.measures.brownian import brownian_factor
 
-from .everyday import Problem
+from .problems.everyday import Problem
 from .tools import GAIN_CAP, fresh_seeds, geometric_mean, in_parallel, table
 
 _SMOOTH_BUDGET, _PATH_BUDGET, _NETS_ON_A_BRIDGE = 2**14, 2**16, 16

@@ -10,10 +10,9 @@ import bdis_cli
 from bdis_cli.arrays import Floats
 
 from .coverage import Outcome, outcome_of, summarise
-from .models import Model, developed_on
-from .models_held_out import written_last
-from .peers_for_models import with_chaos
-from .plain_sobol import plain_rmse
+from .peers.for_models import with_chaos
+from .peers.plain_sobol import plain_rmse
+from .problems.more_models import every_model
 from .tools import GAIN_CAP, ROUNDING, fresh_seeds, geometric_mean, in_parallel, rmse, table
 
 SEEDS = {256: 12, 1024: 8, 4096: 4}  # by budget
@@ -29,13 +28,9 @@ class Measured(NamedTuple):
     outcomes: list[Outcome]
 
 
-def _models() -> dict[str, Model]:
-    return developed_on() | written_last()
-
-
 def _measure(case: tuple[str, int]) -> Measured:
     name, budget = case
-    f, laws, exact = model = _models()[name]
+    f, laws, exact = model = every_model()[name]
     chaos = [with_chaos(model, budget, k).estimate for k in range(CHAOS_SEEDS[budget])]
     started, seeds = time.process_time(), fresh_seeds(SEEDS[budget])
     runs = [bdis_cli.integrate(f, marginals=laws, budget=budget, seed=k, workers=1) for k in seeds]
@@ -64,25 +59,24 @@ def _over_chaos(found: list[Measured]) -> str:
 
 
 def main() -> None:
-    cases = [(name, budget) for budget in reversed(SEEDS) for name in _models()]
+    models = every_model()
+    cases = [(name, budget) for budget in reversed(SEEDS) for name in models]
     found, summary = dict(zip(cases, in_parallel(_measure, cases), strict=True)), []
-    for title, models in (("Developed on", developed_on()), ("Written last", written_last())):
-        rows = []
-        for name, model in models.items():
-            own = [found[name, budget] for budget in SEEDS]
-            honest = summarise([outcome for one in own for outcome in one.outcomes]).is_honest
-            cells = (
-                f"{one.sobol:.0e} / {rmse(one.chaos, 0):.0e} / {rmse(one.auto, 0):.0e}"
-                for one in own
-            )
-            rows.append([name, len(model.laws), *cells, f"{honest:.0%}"])
-        header = ["model", "s", *map(str, SEEDS), "held or warned"]
-        table(f"{title}: relative RMSE of Sobol' / OpenTURNS / bdis", header, rows)
-        for budget in SEEDS:
-            own = [found[name, budget] for name in models]
-            gains = _gain(own, "chaos"), _gain(own, "auto"), _over_chaos(own)
-            summary.append([title, budget, *gains, max(one.seconds for one in own)])
-    header = ["models", "budget", "OpenTURNS", "bdis", "median gain over OpenTURNS (wins)"]
+    rows = []
+    for name, model in models.items():
+        own = [found[name, budget] for budget in SEEDS]
+        honest = summarise([outcome for one in own for outcome in one.outcomes]).is_honest
+        cells = (
+            f"{one.sobol:.0e} / {rmse(one.chaos, 0):.0e} / {rmse(one.auto, 0):.0e}" for one in own
+        )
+        rows.append([name, len(model.laws), *cells, f"{honest:.0%}"])
+    header = ["model", "s", *map(str, SEEDS), "held or warned"]
+    table("Relative RMSE of Sobol' / OpenTURNS / bdis", header, rows)
+    for budget in SEEDS:
+        own = [found[name, budget] for name in models]
+        gains = _gain(own, "chaos"), _gain(own, "auto"), _over_chaos(own)
+        summary.append([budget, *gains, max(one.seconds for one in own)])
+    header = ["budget", "OpenTURNS", "bdis", "median gain over OpenTURNS (wins)"]
     title = f"Geometric mean gains over Sobol', each capped at {GAIN_CAP:.0f}"
     table(title, [*header, "bdis' CPU, s, at most"], summary)
     print(f"\n{summarise([outcome for one in found.values() for outcome in one.outcomes])}")

@@ -7,9 +7,9 @@ import sys
 import warnings
 from functools import partial
 
-from .headline_tools import SEEDS, with_bdis
 from .ladder import FIRST_SEED, Crossing, OverNets, OverSeeds, climb
-from .peers import BY_HAND, PAPERS_S, papers_function, with_vegas
+from .peers.general import BY_HAND, PAPERS_S, papers_function, with_vegas
+from .peers.set_ups import SEEDS, with_bdis
 from .tools import BDIS, best_times, in_parallel, run_job, table
 
 TARGET, POWERS, FILE, PLAIN = 1e-4, range(14, 23), "integrands/product.py", "SciPy in blocks"

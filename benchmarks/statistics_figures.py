@@ -15,8 +15,8 @@ from scipy import stats
 import bdis_cli
 
 from .coverage import is_warned
-from .laws import COVERAGE, LOGNORMAL_SUMS, Case
-from .sensitivities import MODELS
+from .problems.laws import COVERAGE, LOGNORMAL_SUMS, Case
+from .problems.sensitivities import MODELS
 from .tools import in_parallel, table
 
 TAIL_SEEDS = 8

@@ -7,7 +7,7 @@ import numpy as np
 import bdis_cli
 
 from .coverage import is_warned
-from .suite import problems
+from .problems.suite import problems
 from .tools import in_parallel, table
 
 SEEDS, TOLERANCE_SEEDS = 100, 6

@@ -39,6 +39,6 @@ def f(x: Array, cells: int = 16, sigma: float = 1.0, length: float = 0.3) -> flo
     centre = sides + along + np.roll(along, 1, axis=0) + across + np.roll(across, 1, axis=1)
     near, far = -across.ravel()[:-1], -along.ravel()[:-cells]
     bands = [centre.ravel(), near, near, far, far]
-    matrix = sparse.diags(bands, [0, 1, -1, cells, -cells], format="csc")
+    matrix = sparse.diags_array(bands, offsets=[0, 1, -1, cells, -cells]).tocsc()  # type: ignore[arg-type]
     pressure = spsolve(matrix, np.concatenate([sides[0], np.zeros(cells * (cells - 1))]))
     return float(sides[-1] @ pressure[-cells:])

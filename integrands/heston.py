@@ -1,7 +1,7 @@
 """A call in Heston's model, by Euler's scheme with full truncation.
 
-The variance v reverts to `level` at the rate `reversion`, and has the volatility `xi`. Its noise has
-the correlation `corr` with the price's. Where a step takes v below 0, the next uses 0.
+The variance v reverts to `level` at the rate `reversion`, and has the volatility `xi`. Its noise
+has the correlation `corr` with the price's. Where a step takes v below 0, the next uses 0.
 
 Exact, for the model and not for its steps: Lewis's integral of the characteristic function.
 """
@@ -15,7 +15,7 @@ Array = NDArray[np.float64]
 measure = {"marginals": {"w": {"distribution": "brownian", "steps": "steps", "count": 2}}}
 
 
-def f(  # noqa: PLR0913
+def f(
     w: Array,
     steps: int = 64,
     spot: float = 100.0,
@@ -37,7 +37,7 @@ def f(  # noqa: PLR0913
     return np.maximum(spot * np.exp(log_price) - strike * math.exp(-interest * years), 0)
 
 
-def exact(  # noqa: PLR0913
+def exact(
     spot: float,
     strike: float,
     interest: float,
@@ -61,4 +61,6 @@ def exact(  # noqa: PLR0913
         exponent = (level * of_level + variance * of_variance) / xi**2
         return float(np.exp(exponent + 1j * u * math.log(spot / discounted)).real / (u * u + 0.25))
 
-    return spot - math.sqrt(spot * discounted) / math.pi * float(quad(term, 0, np.inf, limit=500)[0])
+    return spot - math.sqrt(spot * discounted) / math.pi * float(
+        quad(term, 0, np.inf, limit=500)[0]
+    )

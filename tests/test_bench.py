@@ -34,14 +34,17 @@ def is_a_net(u, base, m, t):
     """Every elementary box of volume base^(t - m) has base^t points."""
     for digits in itertools.product(range(m - t + 1), repeat=u.shape[1]):
         if sum(digits) == m - t:
-            counts = np.unique(np.floor(u * base ** np.array(digits)), axis=0, return_counts=True)[1]
+            counts = np.unique(np.floor(u * base ** np.array(digits)), axis=0, return_counts=True)[
+                1
+            ]
             if set(counts) != {base**t}:
                 return False
     return True
 
 
 @pytest.mark.parametrize(
-    ("base", "s", "m", "t"), [(2, 2, 7, 0), (2, 4, 7, 3), (3, 3, 5, 0), (3, 5, 5, 2), (5, 5, 3, 0), (7, 2, 2, 0)]
+    ("base", "s", "m", "t"),
+    [(2, 2, 7, 0), (2, 4, 7, 3), (3, 3, 5, 0), (3, 5, 5, 2), (5, 5, 3, 0), (7, 2, 2, 0)],
 )
 def test_niederreiters_points_are_nets(base, s, m, t):
     drawn = points(s=s, points="niederreiter", base=base, m=m, replicates=2, **CUBE)
@@ -55,7 +58,9 @@ def test_niederreiters_points_are_nets(base, s, m, t):
 
 def test_sizes_are_powers_of_the_base_and_nets_have_their_rate():
     report = rate(expr="exp(x1 + x2)", base=3, m="3:6", replicates=12, **CUBE)
-    assert [(row.m, row.n, row.evaluations) for row in report.results] == [(m, 3**m, 12 * 3**m) for m in range(3, 7)]
+    assert [(row.m, row.n, row.evaluations) for row in report.results] == [
+        (m, 3**m, 12 * 3**m) for m in range(3, 7)
+    ]
     assert report.settings["m"] == "3:6"
     assert report.rates[0].rate == pytest.approx(1.4, abs=0.25)
 
@@ -96,7 +101,9 @@ def test_a_lattice_integrates_waves_exactly_unless_they_are_in_its_dual():
     assert result.rmse[0] < 1e-14 < 0.3 < result.rmse[1]
 
 
-@pytest.mark.parametrize("own", [stats.qmc.Halton, "scipy.stats.qmc.LatinHypercube", "mine.py:shifted"])
+@pytest.mark.parametrize(
+    "own", [stats.qmc.Halton, "scipy.stats.qmc.LatinHypercube", "mine.py:shifted"]
+)
 def test_points_of_ones_own_serve(own):
     write("mine.py", MINE)
     assert close_to(integrate(**GROWS, points=own, m=9), TRUTH, 5e-3)
@@ -131,11 +138,20 @@ def test_a_weight_with_steps_and_no_symmetry_is_integrated_exactly():
 
 def test_a_spec_names_files_beside_it_and_workers_agree():
     write("study/mine.py", MINE)
-    spec = '[integrand]\nexpr = "exp(x1 / 2 + x2 / 4)"\n[method]\noptions = ["mine.py:logistic", "weight"]\nweight = "mine.py:hump"\npoints = ["sobol", "mine.py:shifted"]\n'
+    spec = """
+        [integrand]
+        expr = "exp(x1 / 2 + x2 / 4)"
+        [method]
+        options = ["mine.py:logistic", "weight"]
+        weight = "mine.py:hump"
+        points = ["sobol", "mine.py:shifted"]
+    """
     flags = ["compare", write("study/run.toml", spec), "--m", "8:9", "--replicates", 8, "--seed", 1]
     rows = bdis_json(*flags, "--workers", 1)["results"]
     assert {row["option"] for row in rows} == {
-        f"{option} {own}" for option in ("mine.py:logistic", "weight") for own in ("sobol", "mine.py:shifted")
+        f"{option} {own}"
+        for option in ("mine.py:logistic", "weight")
+        for own in ("sobol", "mine.py:shifted")
     }
     assert all(abs(row["estimate"] - TRUTH) < 5 * row["stderr"] < 0.05 for row in rows)
     assert bdis_json(*flags, "--workers", 2, "--executor", "processes")["results"] == rows
@@ -187,7 +203,10 @@ def test_what_is_wrong_with_an_idea_is_said(settings, message):
 
 def test_the_median_has_the_sign_tests_interval():
     result = integrate(**GROWS, estimator="median", m=6, replicates=17)
-    ordered, test = np.sort(result.replicate_estimates), stats.quantile_test(result.replicate_estimates)
+    ordered, test = (
+        np.sort(result.replicate_estimates),
+        stats.quantile_test(result.replicate_estimates),
+    )
     assert result.estimate == ordered[8]
     assert (result.ci_low, result.ci_high) == pytest.approx(test.confidence_interval(), rel=1e-14)
 

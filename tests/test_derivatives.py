@@ -45,7 +45,12 @@ D2 = math.log(100 / 110) / 0.2 - 0.1
 D1 = D2 + 0.2
 GREEKS = {
     call: (N.cdf(D1), 100 * N.pdf(D1), N.pdf(D1) / 20, -N.pdf(D1) * D2 / 0.2),
-    digital: (N.pdf(D2) / 20, -N.pdf(D2) * D1 / 0.2, -N.pdf(D2) * D1 / 400, N.pdf(D2) * (D1 * D2 - 1) / 4),
+    digital: (
+        N.pdf(D2) / 20,
+        -N.pdf(D2) * D1 / 0.2,
+        -N.pdf(D2) * D1 / 400,
+        N.pdf(D2) * (D1 * D2 - 1) / 4,
+    ),
 }
 
 
@@ -216,7 +221,10 @@ def test_a_saved_spec_repeats_the_run_and_the_table_names_the_step():
     flags = ["--expr", "max(x1 - K, 0)", "--param", "K=1", "--derivatives", "K", "--budget", 1000]
     first = bdis_json("integrate", *flags, "--save-spec", "run.toml", "--plot", "run.png")
     assert bdis_json("integrate", "run.toml")["results"] == first["results"]
-    assert f"steps of {first['settings']['steps']['K']:.2g} in K" in bdis("integrate", "run.toml").stdout
+    assert (
+        f"steps of {first['settings']['steps']['K']:.2g} in K"
+        in bdis("integrate", "run.toml").stdout
+    )
     assert Path("run.png").stat().st_size
 
 

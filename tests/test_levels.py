@@ -56,7 +56,9 @@ def test_both_levels_get_standard_normals_and_the_same_path():
     ours, theirs = coupling(np.eye(coupling.s))
     for normals in (ours, theirs):
         np.testing.assert_allclose(normals @ normals.T, np.eye(len(normals)), atol=1e-12)
-    np.testing.assert_allclose(ours[:3].sum(axis=0) / 6**0.5, theirs[:2].sum(axis=0) / 2, atol=1e-12)
+    np.testing.assert_allclose(
+        ours[:3].sum(axis=0) / 6**0.5, theirs[:2].sum(axis=0) / 2, atol=1e-12
+    )
     np.testing.assert_array_equal(ours[6:8], theirs[4:])
 
 
@@ -164,7 +166,10 @@ def test_workers_give_the_same_bits(executor):
     settings = {"levels": "steps=2", "budget": 6000, **QUICK}
     alone = integrate("heston", **settings, workers=1)
     shared = integrate("heston", **settings, workers=2, executor=executor)
-    assert (alone.report.results, alone.report.levels) == (shared.report.results, shared.report.levels)
+    assert (alone.report.results, alone.report.levels) == (
+        shared.report.results,
+        shared.report.levels,
+    )
 
 
 def test_a_checkpoint_resumes_to_the_same_bits_and_serves_a_tighter_tolerance():
@@ -177,7 +182,9 @@ def test_a_checkpoint_resumes_to_the_same_bits_and_serves_a_tighter_tolerance():
     with pytest.raises(Interrupted) as stopped:
         integrate(euler, **settings, checkpoint="run.json", progress=stop_early)
     assert stopped.value.report.results[0].status == "interrupted"
-    assert integrate(euler, **settings, checkpoint="run.json").report.results == whole.report.results
+    assert (
+        integrate(euler, **settings, checkpoint="run.json").report.results == whole.report.results
+    )
     tighter = integrate(euler, **settings | {"atol": 2e-3}, checkpoint="run.json")
     assert tighter.status == "converged" and holds(tighter, math.exp(0.5))
     with pytest.raises(UsageError, match="set of levels differs"):
@@ -226,7 +233,13 @@ def test_outputs_that_change_with_the_level_are_refused_and_so_is_prepare():
 
 def test_hestons_price_agrees_with_a_published_one():
     """Broadie and Kaya (2006), table 1."""
-    params = {"variance": 0.010201, "reversion": 6.21, "level": 0.019, "xi": 0.61, "interest": 0.0319}
+    params = {
+        "variance": 0.010201,
+        "reversion": 6.21,
+        "level": 0.019,
+        "xi": 0.61,
+        "interest": 0.0319,
+    }
     result = integrate("heston", params=params, levels="steps=16", atol=0.15, **QUICK)
     assert result.exact == pytest.approx(6.8061, abs=1e-4)
     assert result.status == "converged" and holds(result, result.exact)

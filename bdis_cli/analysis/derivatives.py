@@ -9,7 +9,8 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple, Protocol
+from dataclasses import replace
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -170,7 +171,9 @@ class _Table:
             changes.append(factor * (_linearised(own) - _linearised(centre)))
             sizes.append(np.abs(factor * own.value))
             # What the replicates' spread cannot show need not cancel. Only the centre is audited.
-            floor = abs(factor) * np.maximum(own.floor, np.hypot(centre.floor, own.unseen * (not size)))
+            floor = abs(factor) * np.maximum(
+                own.floor, np.hypot(centre.floor, own.unseen * (not size))
+            )
             floors.append(np.maximum(floor, _ROUNDING * sizes[-1]))
         floor = np.hypot.reduce(floors)
         is_inert = ~np.any(changes, axis=(0, 1)) & (floor <= _MERE_ROUNDING * np.sum(sizes, axis=0))
@@ -204,5 +207,8 @@ def _linearised(found: Estimate) -> Floats:
 
 def _interleaved(columns: Sequence[Estimate]) -> Estimate:
     names = ("value", "stderr", "low", "high", "replicates", "is_log")
-    stacks = (np.stack([getattr(one, name) for one in columns], axis=-1) for name in names)
-    return Estimate(*(stack.reshape(*stack.shape[:-2], -1) for stack in stacks))
+    stacks = {name: np.stack([getattr(one, name) for one in columns], axis=-1) for name in names}
+    flat: dict[str, Any] = {
+        name: stack.reshape(*stack.shape[:-2], -1) for name, stack in stacks.items()
+    }
+    return replace(columns[0], **flat, floor=0.0, unseen=0.0)

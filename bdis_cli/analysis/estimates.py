@@ -137,7 +137,10 @@ def interval(
         stderr = floor if reading.is_exact else np.full(outputs, np.nan)
         below = above = 2 * stderr
     elif reading.is_median:
-        t, (low, value, high) = t_multiplier(reading.confidence, count - 1), median_of(means, reading.confidence)
+        t, (low, value, high) = (
+            t_multiplier(reading.confidence, count - 1),
+            median_of(means, reading.confidence),
+        )
         below, above = (np.maximum(side, t * floor) for side in (value - low, high - value))
         stderr = (below + above) / (2 * t)
     else:
@@ -162,7 +165,7 @@ def interval(
         shown = np.where(is_log, logs, shown)
     error, centre, low, high = shown[:4]
     hidden = np.array([floor, unseen + 0 * floor])
-    hidden = np.where(is_log, hidden / value, in_true_units(hidden, exponent))
+    floor, unseen = np.where(is_log, hidden / value, in_true_units(hidden, exponent))
     if np.count_nonzero(np.isinf(centre) > is_log):
         raise overflow()
     if has_logs or reading.offset is not None:
@@ -172,7 +175,7 @@ def interval(
         error, low, high = np.maximum(error, coarse * ~is_log), low - coarse, high + coarse
     if reading.is_a_probability:
         low, high = np.clip(low, 0, 1), np.clip(high, 0, 1)
-    return Estimate(centre, error, low, high, shown[4:], is_log, *hidden, is_median=reading.is_median)
+    return Estimate(centre, error, low, high, shown[4:], is_log, floor, unseen, reading.is_median)
 
 
 def tail_weight(pooled: Pooled) -> Floats:
@@ -259,5 +262,9 @@ def replicate_errors(
         return math.nan, math.nan
     centre = first + sum([x - first for x in replicates]) / count if exact is None else exact
     errors = sorted([abs(x - centre) for x in replicates])
-    rmse = error_of_the_median(replicates, exact) if is_median else math.hypot(*errors) / math.sqrt(dof)
+    rmse = (
+        error_of_the_median(replicates, exact)
+        if is_median
+        else math.hypot(*errors) / math.sqrt(dof)
+    )
     return rmse, (errors[count // 2] + errors[(count - 1) // 2]) / 2

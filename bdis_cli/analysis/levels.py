@@ -3,6 +3,7 @@
 Arrays are (levels, outputs). The first level has f's own mean, and each other one a difference.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -59,7 +60,7 @@ class Total(NamedTuple):
                 "Two levels cannot show how fast the bias falls, so order 1/2 was assumed. Use at "
                 "least three.",
             )
-        if names := [rows[k] for k in np.flatnonzero(self.limits.diverges)]:
+        if names := [*itertools.compress(rows, self.limits.diverges)]:
             yield Notice(
                 "no_limit",
                 f"The differences of {some_of(names)} do not fall as {parameter} is refined, so "
@@ -67,7 +68,7 @@ class Total(NamedTuple):
                 "accuracy, or start from a finer level.",
                 tuple(names),
             )
-        if names := [rows[k] for k in np.flatnonzero(self.uncoupled)]:
+        if names := [*itertools.compress(rows, self.uncoupled)]:
             yield Notice(
                 "uncoupled",
                 f"The variance of the differences of {some_of(names)} does not fall as {parameter} "
@@ -78,7 +79,7 @@ class Total(NamedTuple):
 
 
 def first_look(found: Assessment) -> list[list[Any]]:
-    """`Seen`, as a checkpoint holds it. The nets are so small that their tallies have every term."""
+    """`Seen`, as a checkpoint holds it. The nets are so small that tallies have every term."""
     pooled = found.pooled
     squares = np.square(in_true_units(pooled.falling, pooled.exponent[:-1, None])).sum(axis=1)
     centred = found.estimate(found.m).value - found.reading.centres
@@ -105,12 +106,20 @@ def total_of(fineness: Floats, levels: Sequence[Assessment], seen: Sequence[Seen
     replicates = (limits.weights[:, None] * replicates).sum(axis=0)
     stderr = np.hypot.reduce(limits.weights * errors)
     estimate = Estimate(value, stderr, value - noise, value + noise, replicates, each[0].is_log)
-    order, is_noise = _variance_order(fineness, variances), variances[-1] > (ROUNDING * means[0]) ** 2
+    order, is_noise = (
+        _variance_order(fineness, variances),
+        variances[-1] > (ROUNDING * means[0]) ** 2,
+    )
     is_loose = is_noise & (variances[-1] > _LOOSE * variances[0])
     # Only a difference that is seldom 0 has a variance that is known well.
     is_known = is_noise & seen[-1].is_dense & (len(levels) >= LEVELS_FOR_A_PLATEAU)
     figures = means, errors, variances, widths, order, is_loose
-    return Total(estimate.with_bias(limits.bias), limits, *figures, (is_loose | is_known) & (order < _NO_FALL))
+    return Total(
+        estimate.with_bias(limits.bias),
+        limits,
+        *figures,
+        (is_loose | is_known) & (order < _NO_FALL),
+    )
 
 
 def _variance_order(fineness: Floats, variances: Floats) -> Floats:
@@ -118,4 +127,6 @@ def _variance_order(fineness: Floats, variances: Floats) -> Floats:
     logs = np.log(fineness[-LEVELS_FOR_A_PLATEAU:][1:])
     with np.errstate(all="ignore"):
         centred = logs - logs.mean()
-        return np.asarray(-(centred @ np.log(variances[-LEVELS_FOR_A_PLATEAU:][1:])) / (centred @ centred))
+        return np.asarray(
+            -(centred @ np.log(variances[-LEVELS_FOR_A_PLATEAU:][1:])) / (centred @ centred)
+        )

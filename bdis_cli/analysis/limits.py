@@ -56,7 +56,7 @@ def fit_limits(fineness: Floats, means: Floats, errors: Floats) -> Limits:
         weights = np.repeat((np.arange(count) <= level)[:, None], outputs, axis=1) * 1.0
         if level:
             weights[level] += removes * _rest(fineness, level, usual)
-        return weights
+        return np.asarray(weights)
 
     last = count - 1
     weights, falls = weights_to(last), np.where(removes, usual + _NEXT_ORDER, slow)

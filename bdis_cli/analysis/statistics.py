@@ -37,8 +37,8 @@ class Statistics:
             columns += [(*figure[:5], False) for figure in figures.get(output, ())]
         value, stderr, low, high, replicates, is_log = map(np.array, zip(*columns, strict=True))
         rows = [1 + len(figures.get(output, ())) for output in self.outputs]
-        hidden = (np.repeat(part, rows) for part in (means.floor, means.unseen))
-        return Estimate(value, stderr, low, high, replicates.T, is_log, *hidden)
+        floor, unseen = (np.repeat(part, rows) for part in (means.floor, means.unseen))
+        return Estimate(value, stderr, low, high, replicates.T, is_log, floor, unseen)
 
     def notices_beside(self, of_the_means: Sequence[Notice], m: int) -> list[Notice]:
         """Those of the means, some of which concern their statistics too, and then its own."""

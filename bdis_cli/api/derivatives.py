@@ -125,7 +125,9 @@ class WithDerivatives:
             self._final_m = final.m
             size = Size(self._replicates, max(final.m - below, first)) if below else final
             self._settle(size, (size.points / final.points) ** _RATE, may_widen=size.m == first)
-        self._notices += [shrunk_notice(final.m, self.job.settings)] * bool(self._span and final.m < self._m)
+        self._notices += [shrunk_notice(final.m, self.job.settings)] * bool(
+            self._span and final.m < self._m
+        )
         self._audit()
 
     def _to_a_tolerance(self) -> None:
@@ -321,4 +323,6 @@ def _check(job: Job) -> None:
         if getattr(job.settings, key):
             raise UsageError(f"derivatives does not go with {key}. {remedy}.")
     if job.settings.replicates == 1:
-        raise UsageError("derivatives needs several replicates, to find a step. Raise --replicates.")
+        raise UsageError(
+            "derivatives needs several replicates, to find a step. Raise --replicates."
+        )

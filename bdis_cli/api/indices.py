@@ -166,7 +166,9 @@ class _Pairs(Track):
         self._pick_freeze = PickFreeze(measure, surrogate)
         self.pool = self._seen_through(self.work.pool)
         may_damp, points = np.array(record["may_damp"]), self.option.settings.points
-        self._rule = rule_of_pairs(surrogate, may_damp, points if points in POINT_SETS else None, seed)
+        self._rule = rule_of_pairs(
+            surrogate, may_damp, points if points in POINT_SETS else None, seed
+        )
         known = surrogate.known, surrogate.doubts[:, None], surrogate.exponents
         self._estimand = SobolIndices(*known, mass_of(measure.log_mass))
         self.pilots = record["evaluations"]

@@ -205,7 +205,10 @@ class _Tuning:
 
     def _at(self, params: Table, offsets: Table) -> tuple[Integrand, FixedPoints, Reuse]:
         [problem] = self.job.problems
-        integrand, inputs = problem.integrand_at(params, offsets), problem.inputs_at(params, offsets)
+        integrand, inputs = (
+            problem.integrand_at(params, offsets),
+            problem.inputs_at(params, offsets),
+        )
         if inputs is problem.inputs:
             return integrand, *self._ready[:2]
         return integrand.under(inputs.measure), *self._under(inputs.measure)
@@ -286,7 +289,11 @@ class _Tuning:
 
 def _tuned(request: Request, progress: Progress | None) -> _Tuning:
     settings = request.settings
-    if settings.dry_run or settings.levels or (settings.stats and read_statistics(settings).indices):
+    if (
+        settings.dry_run
+        or settings.levels
+        or (settings.stats and read_statistics(settings).indices)
+    ):
         what = "dry run" if settings.dry_run else "levels" if settings.levels else "Sobol' indices"
         raise UsageError(f"prepare gives no {what}. Use integrate for that.")
     with request.running():

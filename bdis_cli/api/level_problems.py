@@ -1,6 +1,7 @@
 """The problems of a multilevel run: f at the first level, and then its differences."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -91,7 +92,7 @@ class Differences:
         )
         integrand = Difference(next(sides), next(sides), coupling).as_integrand()
         seconds = sum(one.probed.seconds_per_point for one in pair)
-        own = {
+        own: dict[str, Any] = {
             "key": f"{self._job.problems[0].key}/level {level}",
             "probed": replace(fine.probed, integrand=integrand, seconds_per_point=seconds),
         }

@@ -97,7 +97,10 @@ class InLevels:
         job.check_memory(count * self._least)
 
     def run(self, journal: Journal, progress: Progress | None, outcome: Outcome) -> Size:
-        work, decided = Work(self._job, self._job.problems[0], journal, progress), journal.decisions("levels")
+        work, decided = (
+            Work(self._job, self._job.problems[0], journal, progress),
+            journal.decisions("levels"),
+        )
         status: Status = "budget" if self._tolerance else "ok"
         with work.going_on(outcome):
             while (step := _Step(*decided(self._next))).action != "end":
@@ -125,7 +128,10 @@ class InLevels:
         level = self._levels[step.level]
         if step.action == "audit":
             level.track.audit(room=self._left / level.calls)
-            level.audited_m, self._work_in_doubt = level.m, self._work_in_doubt or _IN_DOUBT * self._work
+            level.audited_m, self._work_in_doubt = (
+                level.m,
+                self._work_in_doubt or _IN_DOUBT * self._work,
+            )
             return True
         size = Size(self._replicates, max(level.m + 1, self._first_m))
         if step.action == "tune":
@@ -140,7 +146,9 @@ class InLevels:
             return further
         now = self._total(self._levels)
         if self._tolerance:
-            scale = allowed = np.fmax(self._tolerance.rtol * np.abs(now.estimate.value), self._tolerance.atol)
+            scale = allowed = np.fmax(
+                self._tolerance.rtol * np.abs(now.estimate.value), self._tolerance.atol
+            )
         else:  # every output counts by its own spread
             allowed, scale = np.zeros(len(now.noise)), np.sqrt(self._levels[0].seen.variance)
         bias, is_unmet = now.limits.sure_bias, ~(now.estimate.half_width <= allowed)
@@ -169,7 +177,9 @@ class InLevels:
         for k, level in enumerate(self._levels):
             if level.audited_m < level.m:
                 return _Step(k, "audit")
-        in_doubt = [k for k, one in enumerate(self._levels) if any(n.undermines for n in one.notices)]
+        in_doubt = [
+            k for k, one in enumerate(self._levels) if any(n.undermines for n in one.notices)
+        ]
         for k in in_doubt if is_met else ():
             if self._work < self._work_in_doubt and (step := self._doubling(k)):
                 return step
@@ -231,11 +241,7 @@ class InLevels:
         heading = heading._replace(labels=labels, s=finest.shown_s)
         outcome.rows = heading.rows(now.estimate, levels[0].found.m, self._spent, status)
         for j, label in enumerate(labels):
-            numbers = np.array([now.means, now.errors, now.variances])[..., j].T.tolist()
-            table = tuple(
-                Level(ladder.rungs[k], *numbers[k], *self._effort(level))
-                for k, level in enumerate(levels)
-            )
+            table = tuple(self._record(now, k, j) for k in range(len(levels)))
             outcome.levels.append(Limit(*label[1:3], table, self._work, *now.figures(j)))
         for k, level in enumerate(levels):
             where = f"At the level {ladder.name(k)}: "
@@ -243,12 +249,24 @@ class InLevels:
         outcome.notices += filter(None, [self._job.options[0].transport.caveat])
         outcome.notices += now.notices(self._names, " and ".join(ladder.rungs[0]))
         if self._tolerance and status == "budget":
-            unmet, remedy = self._tolerance.unmet(now.estimate, now.estimate.half_width), None
-            if not self._differences.fits(len(levels)) and (now.limits.bias > now.noise)[unmet].any():
-                remedy = f"A bias of up to {now.limits.bias[unmet].max():.1e} is left at the last level. "
-                remedy += "List finer ones." if ladder.is_listed else "Loosen the tolerance."
+            unmet = self._tolerance.unmet(now.estimate, now.estimate.half_width)
+            remedy = self._beyond_the_last_level(now, unmet)
             outcome.notices.append(shortfall(self._job, labels, unmet, outcome, remedy))
 
-    def _effort(self, level: _Level) -> tuple[float, int, int, str | None]:
-        track, points = level.track, self._replicates << level.found.m
-        return level.cost, points, level.calls * track.evaluations, track.choice and track.choice.summary
+    def _beyond_the_last_level(self, now: Total, unmet: list[int]) -> str | None:
+        bias = now.limits.bias[unmet]
+        if self._differences.fits(len(now.means)) or not (bias > now.noise[unmet]).any():
+            return None
+        remedy = "List finer ones" if self._ladder.is_listed else "Loosen the tolerance"
+        return f"A bias of up to {bias.max():.1e} is left at the last level. {remedy}."
+
+    def _record(self, now: Total, k: int, output: int) -> Level:
+        level, tables = self._levels[k], (now.means, now.errors, now.variances)
+        mean, stderr, variance = (float(table[k, output]) for table in tables)
+        effort = (
+            level.cost,
+            self._replicates << level.found.m,
+            level.calls * level.track.evaluations,
+        )
+        method = choice.summary if (choice := level.track.choice) else None
+        return Level(self._ladder.rungs[k], mean, stderr, variance, *effort, method)

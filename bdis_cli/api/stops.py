@@ -112,7 +112,9 @@ def shortfall(
 ) -> Notice:
     """For a tolerance that these rows missed. A `remedy` says that the budget was not the cause."""
     settings, rows = job.settings, outcome.rows
-    spent = f" in {budget_of(settings)} evaluations" + " of each value" * bool(job.problems[0].members)
+    spent = f" in {budget_of(settings)} evaluations" + " of each value" * bool(
+        job.problems[0].members
+    )
     if doubts := [notice.code for notice in outcome.notices if notice.undermines]:
         advice = f"No interval is believed while the warning {doubts[0]} stands; see its advice."
     elif remedy:

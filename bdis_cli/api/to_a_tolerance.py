@@ -141,7 +141,9 @@ class ToATolerance(AtASize):
     def shortfalls(self, labels: Sequence[Label], outcome: Outcome) -> list[Notice]:
         if self.status == "converged":
             return []
-        return [shortfall(self._job, labels, self._unmet, outcome, _TOO_FEW_DIGITS * self._is_rounded)]
+        return [
+            shortfall(self._job, labels, self._unmet, outcome, _TOO_FEW_DIGITS * self._is_rounded)
+        ]
 
 
 class FromASmallStart(ToATolerance):

@@ -120,7 +120,11 @@ def _parameter(key: str) -> inspect.Parameter:
 
 def keywords(flags: Table) -> Table:
     """The flags that were given, as keywords of the Python functions."""
-    given = {key: value for key, value in flags.items() if value not in (None, [], ()) and key in DECLARATIONS}
+    given = {
+        key: value
+        for key, value in flags.items()
+        if value not in (None, [], ()) and key in DECLARATIONS
+    }
     for key in given.keys() & _REPEATABLE:
         is_a_table = key in (*_ASSIGNMENTS, "groups")
         given[key] = _assignments(key, given[key]) if is_a_table else ",".join(given[key])

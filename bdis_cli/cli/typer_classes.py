@@ -36,7 +36,9 @@ class _Changes:
     def format_help(self: Any, ctx: Any, formatter: Any) -> None:
         _hide_types(self.get_params(ctx))
         for parameter in self.get_params(ctx):
-            is_rare = parameter.name in DECLARATIONS and parameter.name not in _USUAL.get(self.name, ())
+            is_rare = parameter.name in DECLARATIONS and parameter.name not in _USUAL.get(
+                self.name, ()
+            )
             parameter.hidden = is_rare and not ctx.meta.get(SHOWS_ALL)
         super().format_help(ctx, formatter)  # type: ignore[misc]
 

@@ -14,7 +14,8 @@ _MOST_LINES, _LONGEST_LABEL = 8, 60
 def brief(kind: str, content: ReportData | PointsData) -> str:
     if isinstance(content, PointsData):
         inputs = some_of(content.inputs)
-        size = f"{counted(content.size.replicates, 'replicate')} of {content.base}^{content.settings['m']}"
+        size = counted(content.size.replicates, "replicate")
+        size += f" of {content.base}^{content.settings['m']}"
         return f"{kind}({size} in {printable(inputs)}; seed {content.sampler.seed})"
     titles, rows = Titles(content), content.results
     if content.command == "integrate":

@@ -48,7 +48,16 @@ def _styled() -> Iterator[None]:
 
 
 def _draw(content: ReportData | PointsData) -> "Figure":
-    from .plots import convergence, corner, history, levels, replicates, statistics, strip, transport
+    from .plots import (
+        convergence,
+        corner,
+        history,
+        levels,
+        replicates,
+        statistics,
+        strip,
+        transport,
+    )
 
     if isinstance(content, PointsData):
         return transport.draw(content)

@@ -138,7 +138,9 @@ def _by_curve(report: ReportData, titles: Titles, cases: list[list[Row]]) -> Tab
     ]
     kept = [k for k in range(len(header)) if any(row[k] != digits.UNDEFINED for row in numbers)]
     base = report.settings.get("base", 2)
-    is_shared = len(set(spans)) == 1 and all(str(base) == "2" and row.n == 2 ** (row.m or 0) for row in finals)
+    is_shared = len(set(spans)) == 1 and all(
+        str(base) == "2" and row.n == 2 ** (row.m or 0) for row in finals
+    )
     if is_shared:
         kept.remove(header.index("m"))
     sizes = _span_note(spans[0] if is_shared else None, base)
@@ -153,7 +155,7 @@ def _by_curve(report: ReportData, titles: Titles, cases: list[list[Row]]) -> Tab
     remarks = [notes.scale_note(report), notes.rmse_note(finals, report), sizes]
     if any(rate.fit == "regression" for rate in report.rates):
         remarks.append(
-            ("With no replicates to resample, or for a median, the intervals are a least-squares fit's.",)
+            ("With no replicates to resample, or for a median, the intervals are a regression's.",)
         )
     remarks += notes.winner_notes(cases, report.confidence, titles)
     title = titles.shared or ("Convergence",)
@@ -163,7 +165,12 @@ def _by_curve(report: ReportData, titles: Titles, cases: list[list[Row]]) -> Tab
 def _span_note(shared: tuple[object, object] | None, base: object) -> Phrase:
     """`shared` is the range of m, if all curves have the same."""
     if shared is None:
-        start: Phrase = ("Rates are fitted over ", Maths(f"n = {base}^m", f"n = {base}^m"), " for the ", _M)
+        start: Phrase = (
+            "Rates are fitted over ",
+            Maths(f"n = {base}^m", f"n = {base}^m"),
+            " for the ",
+            _M,
+        )
         return *start, " shown; the other columns are at the largest ", _N, "."
     low, high = map(notes.power_of, shared)
     start = ("Rates are fitted from ", low, " to ", high)

@@ -190,7 +190,10 @@ class PointsData:
             for start in range(0, self.n, count):
                 batch = self.sampler.draw(replicate, start, count)
                 with np.errstate(over="ignore"):
-                    parts = [np.exp(batch.log_weight) * (self.n / 2**self.size.m), self.names.shown(batch.x)]
+                    parts = [
+                        np.exp(batch.log_weight) * (self.n / 2**self.size.m),
+                        self.names.shown(batch.x),
+                    ]
                 if self.unit:
                     parts.append(self.sampler.unit_points(replicate, start, count))
                 yield replicate, np.vstack(parts).T[: self.n - start]

@@ -69,7 +69,10 @@ class Placement:
 
     def phrases(self, labels: list[str]) -> list[str]:
         """`labels` name the coordinates."""
-        phrases = [self.points if self.whole else POINT_SETS[self.points].words, self.transport.describe()]
+        phrases = [
+            self.points if self.whole else POINT_SETS[self.points].words,
+            self.transport.describe(),
+        ]
         phrases += self.frame.describe(labels)
         if self.radial:
             phrases.append("the radius as first coordinate")

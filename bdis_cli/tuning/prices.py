@@ -1,6 +1,6 @@
 """What work takes, in modelled seconds. A clock would make a seed's result vary from run to run.
 
-The figures were measured on one core, with the problems of `benchmarks/everyday.py`.
+The figures were measured on one core, with the problems of `benchmarks/seconds.py`.
 """
 
 from ..problem.probe import Probed

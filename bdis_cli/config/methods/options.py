@@ -263,7 +263,9 @@ def _read_option(label: str, variants: Table, layer: Table) -> Option:
             raise UsageError(f"variant {label}: give one option.")
         layer = override(layer, own)
     if isinstance(name, Named) or ":" in name:
-        return Option(label if label in variants else _shown(name), _OWN_MAP, Settings(**layer), name)
+        return Option(
+            label if label in variants else _shown(name), _OWN_MAP, Settings(**layer), name
+        )
     kind = _SYNONYMS.get(name.lower(), name.lower())
     if kind not in (known := [*_PRESETS, *TRANSPORTS, *[_OWN_WEIGHT] * ("weight" in layer)]):
         raise UsageError(

@@ -66,7 +66,9 @@ def maker_of(settings: Settings, name: str) -> Callable[[int], whole.Maker]:
 
 def _checked(make: whole.Maker, name: str, s: int) -> whole.Maker:
     if isinstance(make, _UsersPoints):
-        first, again, other = (make(_POINTS_OF_A_CHECK, s, np.random.default_rng(k)) for k in (0, 0, 1))
+        first, again, other = (
+            make(_POINTS_OF_A_CHECK, s, np.random.default_rng(k)) for k in (0, 0, 1)
+        )
         if np.array_equal(first, other) or not np.array_equal(first, again):
             raise UsageError(
                 f"{name} must take all its randomness from rng, and must have some: replicates "
@@ -103,18 +105,20 @@ def _lattice(vector: Indices, base: int, s: int) -> whole.Maker:
         raise UsageError(f"the generating vector has {len(vector)} components, and s = {s}.")
     if len(shared := np.flatnonzero(vector[:s] % base == 0)):
         raise UsageError(
-            f"component {shared[0] + 1} of the generating vector is a multiple of {base}, so points "
-            f"would coincide in it when n is a power of {base}. Give the vector's own --base."
+            f"component {shared[0] + 1} of the generating vector is a multiple of {base}, so "
+            f"points would coincide at powers of {base}. Give the vector's own --base."
         )
     return functools.partial(whole.lattice, vector)
 
 
 def read_vector(given: Any) -> Indices:
-    """One integer to a line or all on one; numbered lines; or s and n first, as LatNet writes it."""
+    """One integer to a line or all on one; numbered lines; or with s and n first."""
     name, lines = "generating_vector", [given]
     if isinstance(given, str):
         name, text = display_name(given), read_text(given)
-        lines = [re.findall(r"[^\s,;\"\[\]]+", line.partition("#")[0]) for line in text.splitlines()]
+        lines = [
+            re.findall(r"[^\s,;\"\[\]]+", line.partition("#")[0]) for line in text.splitlines()
+        ]
     rows = []
     for number, cells in enumerate(lines, 1):
         try:

@@ -114,20 +114,19 @@ def _draws(entry: dict[str, Any]) -> Draws:
 
 
 def _limit(entry: dict[str, Any]) -> Limit:
-    levels = [
-        Level(
-            {_label(name): float(value) for name, value in own["params"].items()},
-            *(float(own[key] or 0) for key in ("mean", "stderr", "variance", "cost")),  # type: ignore[call-arg]
-            *(int(own[key]) for key in ("points", "evaluations")),
-            own["method"],
-        )
-        for own in entry["levels"]
-    ]
+    levels = tuple(map(_level, entry["levels"]))
     if not levels or len({(*level.params,) for level in levels}) > 1 or not levels[0].params:
         raise ValueError
-    names = (_label(entry[key]) for key in ("integrand", "output"))
-    figures = ("work", "bias", "order", "variance_order", "extrapolated")
-    return Limit(*names, tuple(levels), *(_number(entry[key], ".") for key in figures))  # type: ignore[arg-type]
+    keys = ("work", "bias", "order", "variance_order", "extrapolated")
+    figures: dict[str, Any] = {key: _number(entry[key], ".") for key in keys}
+    return Limit(_label(entry["integrand"]), _label(entry["output"]), levels, **figures)
+
+
+def _level(entry: dict[str, Any]) -> Level:
+    params = {_label(name): float(value) for name, value in entry["params"].items()}
+    mean, stderr, variance = (float(entry[key] or 0) for key in ("mean", "stderr", "variance"))
+    effort = float(entry["cost"]), int(entry["points"]), int(entry["evaluations"])
+    return Level(params, mean, stderr, variance, *effort, entry["method"])
 
 
 def _theory(entry: dict[str, Any], name: str) -> tuple[Series, float | None]:

@@ -23,7 +23,9 @@ def draw(report: ReportData) -> Figure:
     grid = figure.subplots(2, 2, sharex=True)
     for axes, (key, label) in zip(grid.flat, _PANELS.items(), strict=True):
         has_an_order = key in ("mean", "variance")
-        for k, (limit, row) in enumerate(zip(shown if has_an_order else shown[:1], report.results, strict=False)):
+        for k, (limit, row) in enumerate(
+            zip(shown if has_an_order else shown[:1], report.results, strict=False)
+        ):
             order = limit.order if key == "mean" else limit.variance_order
             legend = as_label(", ".join(value for _, value in titles.row_labels(row)))
             legend += "" if order is None else f", order {order:.2f}"

@@ -1,7 +1,7 @@
 """Point sets that are made whole, for the study of methods: any size, and any function's.
 
-The engine sums blocks of 2^k points. Such a block holds the largest set of b^m points that fits, and
-its other places have weight 0. So each size is a run of its own, and not the start of a larger one.
+The engine sums blocks of 2^k points. Such a block holds the largest set of b^m points that fits,
+and its other places have weight 0. So each size is a run of its own, not the start of a larger one.
 """
 
 import functools
@@ -76,11 +76,13 @@ def lattice(vector: Indices, n: int, s: int, rng: np.random.Generator) -> Floats
     return np.asarray((np.outer(np.arange(n), vector[:s] % n) % n / n + rng.random(s)) % 1)
 
 
-def interlaced(make: Maker, order: int, base: int, n: int, s: int, rng: np.random.Generator) -> Floats:
+def interlaced(
+    make: Maker, order: int, base: int, n: int, s: int, rng: np.random.Generator
+) -> Floats:
     """Each coordinate takes its digits in turn from `order` coordinates of a scrambled net.
 
-    Dick, "Higher order scrambled digital nets achieve the optimal rate of the root mean square error
-    for smooth integrands" (2011).
+    Dick, "Higher order scrambled digital nets achieve the optimal rate of the root mean square
+    error for smooth integrands" (2011).
     """
     count = math.ceil(BITS / order / math.log2(base))
     leading = (make(n, order * s, rng) * float(base**count)).astype(np.int64).reshape(n, s, order)

@@ -55,7 +55,9 @@ class _Own(Transport):
             found = np.empty(0)
         if len(found) != count:
             wanted = "two arrays, x and log dx/du," if count > 1 else "one array"
-            raise UsageError(f"{self.label} must return {wanted} of the shape of u, which is (n, s).")
+            raise UsageError(
+                f"{self.label} must return {wanted} of the shape of u, which is (n, s)."
+            )
         self._refuse(np.isnan(found).any(axis=0), u, "is NaN", "Define it on all of (0, 1).")
         return found
 
@@ -108,7 +110,9 @@ class OwnMap(_Own):
             is_off = ~(gaps < _SLOPE_ERROR + np.spacing(np.abs(x)) / (h * np.exp(log_slopes)))
         is_off &= is_off.mean(axis=1, keepdims=True) > _AT_KINKS
         fault = f"gives a log dx/du that is {gaps[is_off].max(initial=0):.2g} from that of its x"
-        self._refuse(is_off & (gaps == gaps[is_off].max(initial=0)), u, fault, "Check the derivative.")
+        self._refuse(
+            is_off & (gaps == gaps[is_off].max(initial=0)), u, fault, "Check the derivative."
+        )
         steepest = np.exp(np.maximum(log_slopes[:, 1:], log_slopes[:, :-1]))
         jumps = (np.diff(x) > 2 * steepest * np.diff(u)) & (np.diff(special.ndtr(x)) > _JUMP)
         self._refuse(jumps, u, "jumps", "A map must be continuous.")
@@ -188,11 +192,15 @@ def _tabulated(kind: type[OwnWeight], function: Callable[[Floats], Any], label: 
         # Near 1, u itself has few digits.
         allowed = _QUADRATURE_ERROR + np.array([0, 1e3])[:, None, None] * _NEAREST / near
         masses = np.cumsum(whole, axis=2)
-        is_rough = (np.abs(whole - first - second) > allowed * masses + _LEAST_MASS).any(axis=(0, 1))
+        is_rough = (np.abs(whole - first - second) > allowed * masses + _LEAST_MASS).any(
+            axis=(0, 1)
+        )
         if not (turn and is_rough.any() and len(nodes) < _MOST_NODES):
             break
         nodes = np.sort(np.append(nodes, middles[is_rough]))
     totals = masses[..., -1].sum(axis=0)
     if abs((total := totals[np.abs(totals - 1).argmax()]) - 1) > _WRONG_MASS:
-        raise UsageError(f"{label} integrates to {total:.7g} over (0, 1), not to 1. Divide it by that.")
+        raise UsageError(
+            f"{label} integrates to {total:.7g} over (0, 1), not to 1. Divide it by that."
+        )
     return replace(own, nodes=nodes, masses=np.pad(masses, ((0, 0), (0, 0), (1, 0))))

@@ -13,8 +13,8 @@ from scipy import integrate, special, stats
 
 from bdis_cli.arrays import Floats
 
+from ..references.quadrature import over_a_normal, over_normals
 from .distributions import NORMAL, gumbel, lognormal, quantile, tail
-from .quadrature import over_a_normal, over_normals
 
 
 class Event(NamedTuple):
@@ -268,5 +268,5 @@ def _counts_and_ratios() -> dict[str, Event]:
 
 
 @functools.cache
-def developed_on() -> dict[str, Event]:
+def first_events() -> dict[str, Event]:
     return _geometries() | _structures() | _systems() | _counts_and_ratios()

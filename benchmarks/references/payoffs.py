@@ -10,7 +10,7 @@ from scipy import special, stats
 
 from bdis_cli.arrays import Floats
 
-from .payoffs_models import DISCOUNT, RATE, SPOT, Prices
+from ..problems.markets import DISCOUNT, RATE, SPOT, Prices
 
 STORE = Path(__file__).with_suffix(".json")
 _REPLICATES, _BLOCK, _NEWTON_STEPS, _NODES = 8, 2**12, 6, 600
@@ -109,14 +109,13 @@ def stored() -> dict[str, Reference]:
 
 
 def main() -> None:
-    from .payoffs_problems import GROUPS
+    from ..problems.payoffs import every_payoff
 
     known = stored() if STORE.exists() else {}
-    for problems in GROUPS.values():
-        for name, problem in problems().items():
-            known[name] = known.get(name) or problem.reference()
-            entries = {name: reference._asdict() for name, reference in known.items()}
-            STORE.write_text(json.dumps(entries, indent=1) + "\n")
+    for name, problem in every_payoff().items():
+        known[name] = known.get(name) or problem.reference()
+        entries = {name: reference._asdict() for name, reference in known.items()}
+        STORE.write_text(json.dumps(entries, indent=1) + "\n")
 
 
 if __name__ == "__main__":

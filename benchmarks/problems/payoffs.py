@@ -7,9 +7,9 @@ import numpy as np
 
 from bdis_cli.arrays import Floats
 
-from . import payoffs_references as references
-from .payoffs_models import DISCOUNT, SPOT, Prices, assets, black_scholes, heston, on_path
-from .payoffs_references import Reference, by_sobol, exactly, principal_increments
+from ..references import payoffs as references
+from ..references.payoffs import Reference, by_sobol, exactly, principal_increments
+from .markets import DISCOUNT, SPOT, Prices, assets, black_scholes, heston, on_path
 
 
 class Payoff(NamedTuple):
@@ -61,7 +61,7 @@ def _sampled(f: Callable[[Floats], Any], axes: Floats, m: int = 19) -> Payoff:
     return Payoff({"f": f, "s": len(axes)}, lambda: by_sobol(f, axes, m))
 
 
-def development() -> dict[str, Payoff]:
+def _first() -> dict[str, Payoff]:
     def floating_lookback(z: Floats) -> Any:
         prices = black_scholes(0.25)(z)
         return DISCOUNT * (np.maximum(prices.max(axis=1), SPOT) - prices[:, -1])
@@ -126,12 +126,11 @@ def development() -> dict[str, Payoff]:
 
 
 def lookback_call(z: Floats) -> Any:
-    """The held-out formula, in NumPy."""
+    """The lookback's formula, in NumPy."""
     return DISCOUNT * np.maximum(black_scholes(0.3)(z).max(axis=1) - 110, 0)
 
 
-def held_out() -> dict[str, Payoff]:
-    """One of each family, written after the method was fixed."""
+def _further() -> dict[str, Payoff]:
     weekly, six = black_scholes(0.35), assets(np.linspace(0.2, 0.3, 6), 0.6)
     two, sigmas = assets(np.array([0.2, 0.3]), 0.4, interleaved=False), np.array([0.2, 0.25, 0.3])
 
@@ -190,4 +189,5 @@ def held_out() -> dict[str, Payoff]:
     }
 
 
-GROUPS = {"development": development, "held-out": held_out}
+def every_payoff() -> dict[str, Payoff]:
+    return _first() | _further()

@@ -9,10 +9,10 @@ from scipy import special
 
 from bdis_cli.arrays import Floats
 
-from .distributions import NORMAL, columns_by_law
-from .events import Event
+from ..problems.distributions import NORMAL, columns_by_law
+from ..problems.events import Event
+from .general import Run
 from .openturns_loader import load_openturns
-from .peers import Run
 
 _LEVEL_PROBABILITY, _PROPOSAL_RANGE = 0.1, 2.0
 

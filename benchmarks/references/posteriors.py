@@ -6,7 +6,7 @@ Delete the line of a problem that you change.
 import json
 from pathlib import Path
 
-from .posteriors_held_out import every_posterior
+from ..problems.more_posteriors import every_posterior
 
 STORE = Path(__file__).with_suffix(".json")
 

@@ -27,24 +27,24 @@ def _black_scholes(spot: float, discounted_strike: float, sd: float) -> float:
     return spot * _CDF(d) - discounted_strike * _CDF(d - sd)
 
 
-def _final_price(w: Floats, is_milstein: bool) -> Floats:
+def _final_price(w: Floats, is_milstein: bool) -> Any:
     dt, dw = 1 / w.shape[1], np.diff(w, prepend=0)
     return np.asarray(100 * (1 + 0.05 * dt + 0.2 * dw + is_milstein * 0.02 * (dw**2 - dt)).prod(1))
 
 
-def milstein_call(w: Floats) -> Floats:
+def milstein_call(w: Floats) -> Any:
     return math.exp(-0.05) * np.maximum(_final_price(w, True) - 100, 0)
 
 
-def euler_call(w: Floats) -> Floats:
+def euler_call(w: Floats) -> Any:
     return math.exp(-0.05) * np.maximum(_final_price(w, False) - 100, 0)
 
 
-def euler_digital(w: Floats) -> Floats:
+def euler_digital(w: Floats) -> Any:
     return 1.0 * (_final_price(w, False) > 100)
 
 
-def vasicek_bond(w: Floats) -> Floats:
+def vasicek_bond(w: Floats) -> Any:
     """dr = 0.8 (0.06 - r) dt + 0.1 dW, from 0.02."""
     dt, rate, area = 1 / w.shape[1], np.full(len(w), 0.02), np.zeros(len(w))
     for dw in np.diff(w, prepend=0).T:
@@ -52,7 +52,7 @@ def vasicek_bond(w: Floats) -> Floats:
     return np.exp(-area)
 
 
-def cir_bond(w: Floats) -> Floats:
+def cir_bond(w: Floats) -> Any:
     """dr = (0.1 - r) dt + 0.25 sqrt(r) dW, from 0.05."""
     dt, rate, area = 1 / w.shape[1], np.full(len(w), 0.05), np.zeros(len(w))
     for dw in np.diff(w, prepend=0).T:
@@ -70,34 +70,36 @@ def _bond_prices() -> tuple[float, float]:
     return vasicek, a * math.exp(-0.1 * math.expm1(h) / below)
 
 
-def _log_prices(w: Floats) -> Floats:
+def _log_prices(w: Floats) -> Any:
     return math.log(SPOT) + VOL * w - VOL**2 / 2 * np.arange(1, w.shape[1] + 1) / w.shape[1]
 
 
-def _trapezoid(start: float, values: Floats) -> Floats:
+def _trapezoid(start: float, values: Floats) -> Any:
     return np.asarray((values.sum(axis=1) + (start - values[:, -1]) / 2) / values.shape[1])
 
 
-def arithmetic_asian(w: Floats) -> Floats:
+def arithmetic_asian(w: Floats) -> Any:
     return np.maximum(_trapezoid(SPOT, np.exp(_log_prices(w))) - STRIKE, 0)
 
 
-def geometric_asian(w: Floats) -> Floats:
+def geometric_asian(w: Floats) -> Any:
     return np.maximum(np.exp(_trapezoid(math.log(SPOT), _log_prices(w))) - STRIKE, 0)
 
 
-def geometric_asian_by_right_ends(w: Floats) -> Floats:
+def geometric_asian_by_right_ends(w: Floats) -> Any:
     return np.maximum(np.exp(_log_prices(w).mean(axis=1)) - STRIKE, 0)
 
 
-def lookback(w: Floats) -> Floats:
+def lookback(w: Floats) -> Any:
     logs = _log_prices(w)
     return np.asarray(np.exp(logs[:, -1]) - np.minimum(np.exp(logs.min(axis=1)), SPOT))
 
 
-def barrier(w: Floats) -> Floats:
+def barrier(w: Floats) -> Any:
     logs = _log_prices(w)
-    return np.asarray(np.maximum(np.exp(logs[:, -1]) - STRIKE, 0) * (logs.max(1) >= math.log(BARRIER)))
+    return np.asarray(
+        np.maximum(np.exp(logs[:, -1]) - STRIKE, 0) * (logs.max(1) >= math.log(BARRIER))
+    )
 
 
 def _path_prices() -> tuple[float, float]:
@@ -112,16 +114,16 @@ def _path_prices() -> tuple[float, float]:
     return SPOT * fall, quad(paid, math.log(STRIKE / SPOT), 8, points=[top])[0]
 
 
-def nested_loss(x: Floats) -> Floats:
+def nested_loss(x: Floats) -> Any:
     """E max(E[Y | X], 0), where Y is X plus noise. The first coordinate is X."""
     return np.maximum(x[:, 0] + 2 * x[:, 1:].mean(axis=1), 0)
 
 
-def nested_probability(outer: Floats, inner: Floats) -> Floats:
+def nested_probability(outer: Floats, inner: Floats) -> Any:
     return 1.0 * (outer + inner.mean(axis=1) > 1)
 
 
-def rod(x: Floats, cells: int) -> Floats:
+def rod(x: Floats, cells: int) -> Any:
     """u(1) for -(a u')' = 1 with a lognormal a, by the midpoint rule."""
     t, j = (np.arange(cells) + 0.5) / cells, np.arange(1, x.shape[1] + 1)[:, None]
     return np.asarray(np.exp(-x @ (1.5 * np.sin(np.pi * j * t) / j**1.5)) @ (1 - t) / cells)

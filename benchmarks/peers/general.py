@@ -1,6 +1,6 @@
 """The general peers. Each integrates a function over the unit cube in a given budget.
 
-`python -m benchmarks.peers NAME EVALUATIONS SEED` integrates the paper's test function. A peer is
+`python -m benchmarks.peers.general NAME EVALUATIONS SEED` integrates the paper's test function. A peer is
 imported when it is called, so that such a run pays for no other.
 """
 

@@ -7,10 +7,10 @@ from scipy import special, stats
 
 from bdis_cli.arrays import Floats
 
-from .distributions import quantile
-from .models import Model
+from ..problems.distributions import quantile
+from ..problems.models import Model
+from .general import Run
 from .openturns_loader import load_openturns
-from .peers import Run
 
 _POINTS_FOR_ALL_TERMS = 4  # for each candidate; selecting among them would then take far longer
 _HYPERBOLIC_NORM, _MOST_CANDIDATES, _PATIENCE = 0.75, 1000, 2

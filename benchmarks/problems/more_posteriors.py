@@ -1,4 +1,4 @@
-"""Posteriors that were written after the method was finished. No reference uses bdis."""
+"""Further posteriors. No reference uses bdis."""
 
 import itertools
 import math
@@ -11,7 +11,7 @@ from scipy import special, stats
 from bdis_cli.arrays import Floats
 
 from .distributions import NORMAL, between
-from .posteriors import Posterior, developed_on, log_grid, log_normal, turtles
+from .posteriors import Posterior, first_posteriors, log_grid, log_normal, turtles
 
 
 def _midpoints(low: float, high: float, count: int) -> tuple[Floats, Floats]:
@@ -156,17 +156,17 @@ def _robust_line(rng: np.random.Generator) -> Posterior:
     return Posterior(f, [wide, wide, scale, degrees], reference)
 
 
-def written_last() -> dict[str, Posterior]:
-    rng = np.random.default_rng(2)
-    return {
-        "sinusoid of unknown frequency": _sinusoid(rng),
-        "two decays": _two_decays(rng),
-        "shrunk regression": _shrunk_regression(rng),
-        "horseshoe": _horseshoe(np.array([0.3, -0.8, 4.5, 1.1])),
-        "centred binomial hierarchy": _centred_trials(rng),
-        "robust line": _robust_line(rng),
-    }
-
-
 def every_posterior() -> dict[str, Posterior]:
-    return developed_on() | turtles() | written_last()
+    rng = np.random.default_rng(2)
+    return (
+        first_posteriors()
+        | turtles()
+        | {
+            "sinusoid of unknown frequency": _sinusoid(rng),
+            "two decays": _two_decays(rng),
+            "shrunk regression": _shrunk_regression(rng),
+            "horseshoe": _horseshoe(np.array([0.3, -0.8, 4.5, 1.1])),
+            "centred binomial hierarchy": _centred_trials(rng),
+            "robust line": _robust_line(rng),
+        }
+    )

@@ -39,7 +39,7 @@ def _g_function(x: Floats) -> Floats:
     return np.asarray(((np.abs(4 * special.ndtr(x) - 2) + weights) / (1 + weights)).prod(axis=1))
 
 
-def developed_on() -> dict[str, Awkward]:
+def _first() -> dict[str, Awkward]:
     normals, direction = rotation(12)[:, :5], rotation(30)[0]
     return {
         "largest of 12 lognormals": Awkward(12, lambda x: np.exp(1.2 * x).max(axis=1)),
@@ -77,8 +77,8 @@ def _project_delay(x: Floats) -> Floats:
     return np.asarray(np.maximum(stages.sum(axis=1) - 7.5, 0))
 
 
-def written_last() -> dict[str, Awkward]:
-    return {
+def problems() -> dict[str, Awkward]:
+    return _first() | {
         "largest drawdown": Awkward(26, _drawdown),
         "project delay": Awkward(12, _project_delay),
         "far basket put": Awkward(

@@ -10,8 +10,8 @@ from scipy import special, stats
 
 from bdis_cli.arrays import Floats
 
+from ..references.quadrature import gauss_rule
 from .distributions import NORMAL, between, boxes, gumbel, lognormal
-from .quadrature import gauss_rule
 
 
 class Model(NamedTuple):
@@ -143,5 +143,5 @@ def _analytic() -> dict[str, Model]:
 
 
 @functools.cache
-def developed_on() -> dict[str, Model]:
+def first_models() -> dict[str, Model]:
     return _engineering() | _analytic()

@@ -8,7 +8,7 @@ from scipy import integrate, special
 
 from bdis_cli.arrays import Floats
 
-from .distributions import NORMAL, quantile
+from ..problems.distributions import NORMAL, quantile
 
 
 def over_a_normal(f: Callable[[float], Any], *kinks: float) -> float:

@@ -269,7 +269,7 @@ def _ridges_and_necks() -> dict[str, Posterior]:
     }
 
 
-def developed_on() -> dict[str, Posterior]:
+def first_posteriors() -> dict[str, Posterior]:
     return _shapes_and_hierarchies() | _ridges_and_necks()
 
 

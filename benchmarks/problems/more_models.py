@@ -1,4 +1,4 @@
-"""Smooth models that were written after the method was finished. No reference uses bdis."""
+"""Further smooth models. No reference uses bdis."""
 
 import functools
 import math
@@ -9,9 +9,9 @@ from scipy import stats
 
 from bdis_cli.arrays import Floats
 
+from ..references.quadrature import gauss_rule
 from .distributions import boxes, gumbel, lognormal
-from .models import Model, on_a_grid
-from .quadrature import gauss_rule
+from .models import Model, first_models, on_a_grid
 
 
 def _truss() -> Model:
@@ -65,12 +65,12 @@ def _robot_arm(x: Floats) -> Any:
 
 
 @functools.cache
-def written_last() -> dict[str, Model]:
+def every_model() -> dict[str, Model]:
     drug = [stats.uniform(90, 20), stats.beta(8, 2), lognormal(1.2, 0.5), lognormal(5, 1.5)]
     fin = [gumbel(60, 12), stats.norm(200, 10), stats.triang(0.5, 0.004, 0.002)]
     fin += [*boxes((0.04, 0.08), (80, 120)), stats.norm(25, 4)]
     arm = boxes(*[(0, 2 * math.pi)] * 4, *[(0, 1)] * 4)
-    return {
+    return first_models() | {
         "a truss": _truss(),
         "present value": _present_value(),
         "drug concentration": on_a_grid(

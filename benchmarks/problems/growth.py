@@ -1,4 +1,4 @@
-"""Integrands that grow in the tails, written after the method was finished.
+"""Integrands that grow in the tails.
 
 Each is stated as its owner would state it. No reference uses bdis.
 """
@@ -12,8 +12,8 @@ from scipy import special, stats
 
 from bdis_cli.arrays import Floats
 
+from ..references.quadrature import over_a_normal
 from .distributions import NORMAL, lognormal
-from .quadrature import over_a_normal
 
 
 class Growing(NamedTuple):
@@ -115,7 +115,7 @@ def _largest_claim() -> Growing:
     return Growing(lambda x: x.max(axis=1), [stats.lognorm(1.2)] * 12, exact)
 
 
-def written_last() -> dict[str, Growing]:
+def problems() -> dict[str, Growing]:
     return {
         "utility of wealth": _utility(),
         "third moment of a loss": _third_moment(),

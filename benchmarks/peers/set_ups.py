@@ -12,11 +12,11 @@ from scipy.stats import qmc, sampling
 import bdis_cli
 from bdis_cli.arrays import Floats
 
-from . import peers
-from .distributions import NORMAL, columns_by_law
-from .ladder import NETS, Errors, OverNets, OverSeeds
-from .peers import Function, Run
-from .tools import rmse
+from ..ladder import NETS, Errors, OverNets, OverSeeds
+from ..problems.distributions import NORMAL, columns_by_law
+from ..tools import rmse
+from . import general as peers
+from .general import Function, Run
 
 SEEDS = 10
 SOBOL, QMCPY, VEGAS, BY_HAND = "SciPy", "QMCPy", "vegas", "by hand"
@@ -104,11 +104,6 @@ def in_normals(f: Function, laws: list[Any]) -> Function:
 
 def along(axes: Floats, f: Function) -> Function:
     return lambda y: f(y @ axes.T)
-
-
-def principal_axes(factor: Floats) -> Floats:
-    """Of standard normals x, for factor @ x, as columns."""
-    return np.asarray(np.linalg.svd(factor)[2].T)
 
 
 def best_widening(f: Function, s: int, exact: float) -> Function:

@@ -1,4 +1,4 @@
-"""Events that were written after the method was finished. No reference uses bdis."""
+"""Further events. No reference uses bdis."""
 
 import functools
 import math
@@ -9,9 +9,9 @@ from scipy import special, stats
 
 from bdis_cli.arrays import Floats
 
+from ..references.quadrature import over_a_normal, over_normals
 from .distributions import NORMAL, gumbel, lognormal, quantile, tail
-from .events import Event, rotation
-from .quadrature import over_a_normal, over_normals
+from .events import Event, first_events, rotation
 
 
 def _with_one_left(margin: Any, laws: list[Any], given_the_rest: Any, nodes: int) -> Event:
@@ -133,5 +133,5 @@ def _many_inputs() -> dict[str, Event]:
 
 
 @functools.cache
-def written_last() -> dict[str, Event]:
-    return _engineering() | _many_inputs()
+def every_event() -> dict[str, Event]:
+    return first_events() | _engineering() | _many_inputs()

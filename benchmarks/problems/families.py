@@ -12,24 +12,22 @@ from scipy import integrate, stats
 import bdis_cli
 from bdis_cli.arrays import Floats
 
+from ..coverage import is_warned
+from ..references import payoffs as payoffs_references
+from ..references import posteriors as posteriors_references
+from ..references.quadrature import over_a_normal
+from ..tools import fresh_seeds
 from . import (
-    events,
-    events_held_out,
-    growth_held_out,
+    growth,
     laws,
-    models,
-    models_held_out,
-    payoffs_problems,
-    payoffs_references,
-    posteriors_held_out,
-    posteriors_references,
+    more_events,
+    more_models,
+    more_posteriors,
     sensitivities,
     suite,
 )
-from .coverage import is_warned
+from . import payoffs as payoffs_problems
 from .distributions import inputs_of
-from .quadrature import over_a_normal
-from .tools import fresh_seeds
 
 _FLOOR = 1e-9  # relative errors below this count as equal; some references are no better
 _FAR = 5  # standard errors
@@ -69,8 +67,7 @@ def _payoffs() -> dict[str, Case]:
     known = payoffs_references.stored()
     return {
         name: Case(payoff.settings | {"budget": 2**16}, known[name].value)
-        for group in payoffs_problems.GROUPS.values()
-        for name, payoff in group().items()
+        for name, payoff in payoffs_problems.every_payoff().items()
     }
 
 
@@ -78,7 +75,7 @@ def _evidences() -> dict[str, Case]:
     known = posteriors_references.stored()
     problems = {
         name: (posterior.log_likelihood, posterior.priors, known[name])
-        for name, posterior in posteriors_held_out.every_posterior().items()
+        for name, posterior in more_posteriors.every_posterior().items()
     }
     return _with_laws(problems, log=True, budget=2**16)
 
@@ -173,13 +170,13 @@ def _ways_to_fail() -> Iterator[tuple[str, Case]]:
 
 @functools.cache
 def families() -> dict[str, Family]:
-    smooth = models.developed_on() | models_held_out.written_last()
-    rare = events.developed_on() | events_held_out.written_last()
+    smooth = more_models.every_model()
+    rare = more_events.every_event()
     return {
         "suite, 256": Family(_suite(2**8), 16),
         "suite, 4,096": Family(_suite(2**12), 8),
         "suite, 65,536": Family(_suite(2**16), 12),
-        "growth": Family(_with_laws(growth_held_out.written_last(), budget=2**15), 12),
+        "growth": Family(_with_laws(growth.problems(), budget=2**15), 12),
         "plain integrals and levels": Family(_plain_integrals(), 16),
         "few inputs": Family(_few_inputs(), 12),
         "smooth models": Family(_with_laws(smooth, budget=2**9), 6),

@@ -1,0 +1,1 @@
+"""The other tools, each set up at its best."""

@@ -1,0 +1,1 @@
+"""The integrands of the benchmarks."""

@@ -1,0 +1,1 @@
+"""True values, computed without bdis."""

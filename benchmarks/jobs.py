@@ -92,7 +92,7 @@ def _formulas(folder: Path) -> None:
 
 def _beside_the_peers(m: int) -> None:
     def peer(name: str) -> list[object]:
-        return [sys.executable, "-m", "benchmarks.peers", name, REPLICATES << m, 1]
+        return [sys.executable, "-m", "benchmarks.peers.general", name, REPLICATES << m, 1]
 
     jobs = {
         "bdis, option 2": [*DAMPED, "--m", m, "--workers", 1],

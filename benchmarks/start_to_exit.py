@@ -27,7 +27,7 @@ def _climb(name: str) -> Crossing:
 def _command(name: str, budget: int) -> list[object]:
     if name == "bdis":
         return [*BDIS, "integrate", FILE, "--budget", budget, "--seed", FIRST_SEED, "--workers", 1]
-    return [sys.executable, "-m", "benchmarks.peers", name, budget, FIRST_SEED]
+    return [sys.executable, "-m", "benchmarks.peers.general", name, budget, FIRST_SEED]
 
 
 def main() -> None:

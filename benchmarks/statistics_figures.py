@@ -1,4 +1,4 @@
-"""The figures of docs/statistics.md: far tails, coverage, and Sobol' indices beside SciPy's.
+"""Statistics of an output: far tails, coverage, and Sobol' indices beside SciPy's.
 
 Name parts to run only those: `python -m benchmarks.statistics_figures tails coverage indices`.
 """
@@ -13,10 +13,10 @@ import numpy as np
 from scipy import stats
 
 import bdis_cli
+from tests.known_indices import MODELS
+from tests.known_laws import COVERAGE, LOGNORMAL_SUMS, Case
 
 from .coverage import is_warned
-from .problems.laws import COVERAGE, LOGNORMAL_SUMS, Case
-from .problems.sensitivities import MODELS
 from .tools import in_parallel, table
 
 TAIL_SEEDS = 8

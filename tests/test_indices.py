@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from conftest import Counted, bdis, bdis_json, close_to, codes, holds, write
+from known_indices import MODELS
 from scipy import stats
 
 from bdis_cli import IntegrandError, Interrupted, UsageError, integrate
-from benchmarks.sensitivities import MODELS
 
 SMALL = {"stats": "sobol", "seed": 1, "workers": 1, "budget": 2000}
 

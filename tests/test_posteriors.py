@@ -12,7 +12,6 @@ from bdis_cli import integrate
 from bdis_cli.fitting.triangular import Sample, fit_map, with_heavier_tails
 from bdis_cli.sampling.frames.conditional import ConditionalNormal
 from bdis_cli.sampling.normal import normal_log_density
-from benchmarks.posteriors_held_out import written_last
 
 RUN = {"log": True, "budget": 2**17, "seed": 1}
 BANANA = "-(x1 - 1)^2 / 2 - (x2 - x1^2)^2 / 0.18 - log(0.6 * pi)"
@@ -136,13 +135,35 @@ def test_a_conditional_normal_is_saved_in_a_spec_and_a_damaged_one_is_refused():
 
 def test_minor_modes_are_sampled_or_are_in_the_error_bar():
     """Half a percent of this evidence lies at other frequencies than the best."""
-    f, priors, reference = written_last()["sinusoid of unknown frequency"]
-    exact = reference()
+    rng, noise = np.random.default_rng(2), stats.halfnorm(scale=2)
+    t = np.sort(rng.uniform(0, 20, 24))
+    y = 1.1 * np.sin(2.3 * t + 0.7) + rng.normal(0, 0.9, 24)
+    priors = [stats.norm(0, 2), stats.norm(0, 2), stats.uniform(0.5, 5.5), noise]
+
+    def f(p):
+        wave = p[:, :1] * np.cos(p[:, 2:3] * t) + p[:, 1:2] * np.sin(p[:, 2:3] * t)
+        return log_normal(y - wave, p[:, 3:])
+
+    # Given the frequency and the noise, y is normal. A grid does the rest.
+    sds, log_step = np.geomspace(0.1, 10, 150)[:, None], math.log(100) / 149
+    frequencies, logs = 0.5 + 5.5 * (np.arange(3000) + 0.5) / 3000, []
+    for w in frequencies:
+        basis, singular, _ = np.linalg.svd(2 * np.column_stack([np.cos(w * t), np.sin(w * t)]))
+        logs.append(log_normal(y @ basis, np.hypot(np.pad(singular, (0, 22)), sds)))
+    exact = special.logsumexp(logs, b=(noise.pdf(sds) * sds).T * log_step / len(frequencies))
     for seed in (4, 5):
         assert close_to(integrate(f, marginals=priors, **RUN | {"seed": seed}), exact, 1e-2)
 
 
 def test_a_fitted_map_whose_tails_reach_an_underflow_is_not_chosen():
-    f = written_last()["centred binomial hierarchy"].log_likelihood
+    hits = np.array([4, 11, 17, 11, 9, 8, 22, 11])
+    trials = np.array([55, 45, 54, 34, 51, 21, 53, 46])
+
+    def f(p):
+        mean, log_sd, odds = p[:, :1], p[:, 1:2], p[:, 2:]
+        data = np.log(special.comb(trials, hits)) + hits * odds - trials * np.logaddexp(0, odds)
+        prior = log_normal(mean, 2) + (log_sd - np.exp(log_sd))[:, 0]
+        return prior + log_normal(odds - mean, np.exp(log_sd)) + data.sum(axis=1)
+
     result = integrate(f, s=10, distribution="lebesgue", log=True, budget=2**15, seed=2008)
     assert math.isfinite(result.estimate)

@@ -10,7 +10,6 @@ import pytest
 from scipy import stats
 
 from bdis_cli import integrate
-from benchmarks.suite import problems
 
 TAIL = stats.norm.sf
 
@@ -86,6 +85,11 @@ def test_the_luckiest_of_many_short_trials_does_not_displace_plain_points():
 
 
 def test_two_roughly_mapped_regions_are_still_aimed_at():
-    _, s, f, truth = problems()["two-sided"]
+    s, truth = 10, TAIL(3.7) + TAIL(3.3)
+    direction = np.linalg.qr(np.random.default_rng(s).standard_normal((s, s)))[0][0]
+
+    def f(x):
+        return np.abs(x @ direction - 0.2) > 3.5
+
     errors = sorted(true_error([run], truth) for run in runs_of(f, s, 1024, seeds=60))
     assert 3 * errors[-3] < plain_error(f, s, 1024, truth)

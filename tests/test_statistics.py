@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from conftest import bdis, bdis_json, close_to, codes, holds, write
+from known_laws import COVERAGE, LOGNORMAL_SUMS
 from scipy import stats
 
 import bdis_cli
 from bdis_cli import UsageError, integrate
 from bdis_cli.engine.sketch import Sketch
 from bdis_cli.problem.estimands.statistics.clusters import Focus
-from benchmarks.laws import COVERAGE, LOGNORMAL_SUMS
 
 SMALL = {"seed": 1, "workers": 1, "budget": 2**13}
 

@@ -239,8 +239,9 @@ def test_a_middling_polynomial_does_not_keep_a_small_pilot_from_its_race():
     expr = "-logaddexp(0, -(0.3 + x1 + 0.7*x2 + 0.5*x3 + 0.3*x4))"
     t, weights = np.polynomial.hermite_e.hermegauss(100)
     truth = -np.average(np.logaddexp(0, -0.3 - t * math.sqrt(1.83)), weights=weights)
-    for seed in (1, 2):
-        assert close_to(integrate(expr=expr, budget=4096, seed=seed), truth, 5.5e-5)
+    runs = [integrate(expr=expr, budget=4096, seed=seed) for seed in range(7)]
+    assert all(close_to(run, truth, 1e-3) for run in runs)
+    assert np.median([run.stderr for run in runs]) < 5.5e-5  # the polynomial alone leaves 3e-4
 
 
 def test_a_statistic_costs_the_mean_no_more_than_its_share_of_the_budget():

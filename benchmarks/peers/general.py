@@ -1,7 +1,7 @@
 """The general peers. Each integrates a function over the unit cube in a given budget.
 
-`python -m benchmarks.peers.general NAME EVALUATIONS SEED` integrates the paper's test function. A peer is
-imported when it is called, so that such a run pays for no other.
+`python -m benchmarks.peers.general NAME EVALUATIONS SEED` integrates the paper's test function.
+A peer is imported when it is called, so that such a run pays for no other.
 """
 
 import sys

@@ -11,6 +11,7 @@ from scipy import integrate, stats
 
 import bdis_cli
 from bdis_cli.arrays import Floats
+from tests import known_indices, known_laws
 
 from ..coverage import is_warned
 from ..references import payoffs as payoffs_references
@@ -19,11 +20,9 @@ from ..references.quadrature import over_a_normal
 from ..tools import fresh_seeds
 from . import (
     growth,
-    laws,
     more_events,
     more_models,
     more_posteriors,
-    sensitivities,
     suite,
 )
 from . import payoffs as payoffs_problems
@@ -80,7 +79,7 @@ def _evidences() -> dict[str, Case]:
     return _with_laws(problems, log=True, budget=2**16)
 
 
-def _statistics(cases: dict[str, laws.Case], budget: int) -> Iterator[tuple[str, Case]]:
+def _statistics(cases: dict[str, known_laws.Case], budget: int) -> Iterator[tuple[str, Case]]:
     for name, case in cases.items():
         truth = [case.truth(statistic) for statistic in case.stats.split(",")]
         yield name, Case(case.keywords | {"stats": case.stats, "budget": budget}, truth)
@@ -97,7 +96,7 @@ def _spreads() -> Iterator[tuple[str, Case]]:
 
 
 def _indices() -> Iterator[tuple[str, Case]]:
-    for name, model in sensitivities.MODELS.items():
+    for name, model in known_indices.MODELS.items():
         settings = {"f": model.f, "marginals": [*model.laws], "stats": "sobol", "budget": 2**12}
         yield name, Case(settings, np.append(model.first, model.total))
 
@@ -184,8 +183,8 @@ def families() -> dict[str, Family]:
         "events": Family(_with_laws(rare, below=0, budget=2**12), 16),
         "ways to fail": Family(dict(_ways_to_fail()), 16),
         "evidences": Family(_evidences(), 10),
-        "statistics": Family(dict(_statistics(laws.COVERAGE, 2**14)), 16),
-        "far tails": Family(dict(_statistics(laws.LOGNORMAL_SUMS, 2**15)), 8),
+        "statistics": Family(dict(_statistics(known_laws.COVERAGE, 2**14)), 16),
+        "far tails": Family(dict(_statistics(known_laws.LOGNORMAL_SUMS, 2**15)), 8),
         "spreads": Family(dict(_spreads()), 12),
         "indices": Family(dict(_indices()), 8),
     }

@@ -10,6 +10,9 @@ Words = NDArray[np.uint64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
+LOG_ZERO = -1e300  # a finite stand-in for log 0, which differences and polynomials can hold
+LOG_HUGE = 690.0  # exp of it is near 1e300
+
 
 def sum_rows(values: Floats) -> Floats:
     """Add the rows in order. `sum` would change its order, and so its bits, for a single column."""
@@ -18,7 +21,7 @@ def sum_rows(values: Floats) -> Floats:
 
 
 def log_sum(logs: Floats, axis: int = -1) -> Floats:
-    top = np.maximum(logs.max(axis=axis, keepdims=True), -1e300)
+    top = np.maximum(logs.max(axis=axis, keepdims=True), LOG_ZERO)
     with np.errstate(divide="ignore"):
         total: Floats = np.log(np.exp(logs - top).sum(axis=axis)) + top.squeeze(axis)
     return total

@@ -14,7 +14,7 @@ from scipy import stats
 
 from bdis_cli import UsageError, integrate
 from bdis_cli.config.formulas import evaluator, fusion
-from bdis_cli.config.formulas.evaluation import Program, steps_of
+from bdis_cli.config.formulas.evaluation import StackProgram, steps_of
 from bdis_cli.config.formulas.expression import Expression
 from bdis_cli.kernels import loops
 
@@ -46,7 +46,7 @@ def three_ways(expr, x, margin=False):
     stages = evaluator.Evaluator(steps, is_compared=False)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(fusion, "_FEWEST_PASSES_SAVED", 0)  # even a single operation gets a loop
-        return [program(x) for program in (Program(steps), stages.stepwise, stages.fused)]
+        return [program(x) for program in (StackProgram(steps), stages.stepwise, stages.fused)]
 
 
 def bits(values):

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from bdis_cli.problem.simulation.draws import Draws
+from bdis_cli.problem.simulation.draws import DrawSource
 from bdis_cli.problem.simulation.generator import StandIn
 
 
-class Given(Draws):
+class Given(DrawSource):
     """These normals, in turn."""
 
     def __init__(self, z):

@@ -35,10 +35,8 @@ def unseen_by_the_run(audit: Audit, pooled: Pooled, m: int, least: Floats) -> Fl
     points, cost = pooled.count << m, audit.cost
     units = -pooled.exponent[:-1]
     unseen_chance = _UNSEEN_CHANCE * cost / points
-    means, logs = (
-        pooled.means(m)[:, :-1],
-        audit.log_sizes - pooled.exponent[:-1, None] * math.log(2),
-    )
+    means = pooled.means(m)[:, :-1]
+    logs = audit.log_sizes - pooled.exponent[:-1, None] * math.log(2)
     mean, stderr = means.mean(axis=0), means.std(axis=0, ddof=1) / math.sqrt(pooled.count)
     terms = audit.signs * np.exp(np.minimum(logs, _LARGEST_LOG))
     residuals = terms - mean[:, None] * audit.damping - pooled.at_auditors

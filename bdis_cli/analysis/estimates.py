@@ -137,10 +137,8 @@ def interval(
         stderr = floor if reading.is_exact else np.full(outputs, np.nan)
         below = above = 2 * stderr
     elif reading.is_median:
-        t, (low, value, high) = (
-            t_multiplier(reading.confidence, count - 1),
-            median_of(means, reading.confidence),
-        )
+        t = t_multiplier(reading.confidence, count - 1)
+        (low, value, high) = median_of(means, reading.confidence)
         below, above = (np.maximum(side, t * floor) for side in (value - low, high - value))
         stderr = (below + above) / (2 * t)
     else:

@@ -42,10 +42,8 @@ def assess_indices(
     reading = Reading(
         _with_unseen_terms(estimand, parts), confidence, np.zeros(rows), is_guarded=True
     )
-    words, warnings = (
-        Wording(outputs, [], _REMEDY),
-        _warnings(squares, m, reading, outputs, heading.labels),
-    )
+    words = Wording(outputs, [], _REMEDY)
+    warnings = _warnings(squares, m, reading, outputs, heading.labels)
     is_share = estimand.is_share.ravel()
     if audit:  # its terms are in units of f's spread
         reading = reading._replace(audit=audit.of_outputs(slice(rows))._replace(least_scale=1.0))
@@ -95,10 +93,8 @@ class _OfIndices(Assessment):
     warnings: list[Notice]
 
     def estimate(self, m: int) -> Estimate:
-        found, is_mean = (
-            estimate(self.pooled, m, self.reading),
-            ~self.is_share & ~np.roll(self.is_share, -1),
-        )
+        found = estimate(self.pooled, m, self.reading)
+        is_mean = ~self.is_share & ~np.roll(self.is_share, -1)
         least, most = np.where(is_mean, -np.inf, 0), np.where(self.is_share, 1, np.inf)
         wider = 1 + _PAIRS_THAT_DOUBLE / (self.pooled.count << m)
         ends = (found.value + wider * (end - found.value) for end in (found.low, found.high))

@@ -24,7 +24,7 @@ LEVELS_FOR_A_PLATEAU = 5  # chosen: with fewer, the order of the variances is mo
 _LOOSE, _NO_FALL = 0.35, 0.25  # chosen: of f's own variance; and an order
 
 
-class Seen(NamedTuple):
+class FirstLook(NamedTuple):
     """By output, among a level's first points."""
 
     variance: Floats  # of one term
@@ -79,7 +79,7 @@ class Total(NamedTuple):
 
 
 def first_look(found: Assessment) -> list[list[Any]]:
-    """`Seen`, as a checkpoint holds it. The nets are so small that tallies have every term."""
+    """`FirstLook`, as a checkpoint holds it. The nets are so small that tallies have every term."""
     pooled = found.pooled
     squares = np.square(in_true_units(pooled.falling, pooled.exponent[:-1, None])).sum(axis=1)
     centred = found.estimate(found.m).value - found.reading.centres
@@ -87,7 +87,7 @@ def first_look(found: Assessment) -> list[list[Any]]:
     return [variance.tolist(), (2 * pooled.nonzero > pooled.points).tolist()]
 
 
-def total_of(fineness: Floats, levels: Sequence[Assessment], seen: Sequence[Seen]) -> Total:
+def total_of(fineness: Floats, levels: Sequence[Assessment], seen: Sequence[FirstLook]) -> Total:
     each = [found.estimate(found.m) for found in levels]
     means, errors, widths = (
         np.array([getattr(one, name) for one in each]) for name in ("value", "stderr", "half_width")
@@ -106,10 +106,8 @@ def total_of(fineness: Floats, levels: Sequence[Assessment], seen: Sequence[Seen
     replicates = (limits.weights[:, None] * replicates).sum(axis=0)
     stderr = np.hypot.reduce(limits.weights * errors)
     estimate = Estimate(value, stderr, value - noise, value + noise, replicates, each[0].is_log)
-    order, is_noise = (
-        _variance_order(fineness, variances),
-        variances[-1] > (ROUNDING * means[0]) ** 2,
-    )
+    order = _variance_order(fineness, variances)
+    is_noise = variances[-1] > (ROUNDING * means[0]) ** 2
     is_loose = is_noise & (variances[-1] > _LOOSE * variances[0])
     # Only a difference that is seldom 0 has a variance that is known well.
     is_known = is_noise & seen[-1].is_dense & (len(levels) >= LEVELS_FOR_A_PLATEAU)

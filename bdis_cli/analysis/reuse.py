@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..engine.fixed_points import FixedPoints, Values
+from ..engine.fixed_points import Evaluated, FixedPoints
 from ..engine.units import tallies_of
 from ..errors import Notice
 from ..problem.estimands.base import Means
@@ -68,7 +68,7 @@ class Reuse:
         self._shares = self._weights[0, :count] / self._weights[0, :count].sum()
         self._centring = self._weights / self._weights[:, :count].mean()
 
-    def assess(self, integrand: Integrand, found: Values) -> Reassessed:
+    def assess(self, integrand: Integrand, found: Evaluated) -> Reassessed:
         reading, (replicates, m) = self._tuned.reading, self._points.size
         count = replicates << m
         with np.errstate(all="ignore"):
@@ -100,7 +100,9 @@ class Reuse:
             unseen = unseen_error(usual * unit, count, reading)
             return Reassessed(interval(sums, self._widening, unseen, reading), (), faults)
 
-    def _faults(self, found: Values, means: Floats, missed: Floats, exponent: Floats) -> list[str]:
+    def _faults(
+        self, found: Evaluated, means: Floats, missed: Floats, exponent: Floats
+    ) -> list[str]:
         if len(means) < 2 or not (self._is_aimed or np.count_nonzero(missed)):
             return []
         faults, subject, count = [], self._tuned.words.subject, self._points.size.points
@@ -117,7 +119,7 @@ class Reuse:
                 faults.append(f"random points would serve {subject(is_worse)} better")
         return faults
 
-    def _terms(self, found: Values) -> tuple[Floats, Floats]:
+    def _terms(self, found: Evaluated) -> tuple[Floats, Floats]:
         """In units of 2^exponent, which is given too."""
         estimand, baseline = self._tuned.reading.estimand, self._points.rule.method.baseline
         values = found.values if baseline is None else found.values - baseline[:, None]
@@ -132,7 +134,7 @@ class Reuse:
         return weights * factors, exponent
 
     def _anew(
-        self, integrand: Integrand, found: Values, log_doubt: Floats, faults: list[str]
+        self, integrand: Integrand, found: Evaluated, log_doubt: Floats, faults: list[str]
     ) -> Reassessed:
         """As a run would judge them."""
         rule = self._points.rule

@@ -11,7 +11,7 @@ from ..arrays import Floats
 from ..engine.tally import Tally
 from ..errors import Notice
 from ..problem.estimands.mean import Mean
-from ..problem.estimands.statistics.base import Figure, Sample
+from ..problem.estimands.statistics.base import Figure, OutputSample
 from ..problem.estimands.statistics.clusters import Clusters, together
 from .diagnostics import NO_VARIANCE, Wording, diagnose
 from .estimates import Reading, estimate
@@ -27,7 +27,7 @@ _NEAR_THE_BOUND, _HEAVY_DESPITE_A_BOUND = 0.1, 0.85  # fitted: a share of it; an
 OWN_WARNINGS = ("few_points", "heavy_tail", "cut_off")  # the others are the means' too
 
 
-class PooledSample(Sample):
+class PooledSample(OutputSample):
     """A function's terms are put as tallies, and so get a mean's guarded interval and warnings."""
 
     def __init__(

@@ -20,7 +20,7 @@ _POWER = 1 / 4  # of each row's relative error in the loss, so that the worst co
 _SEEN, _CLEAR = 3.0, 6.0  # standard errors
 
 
-class Step(NamedTuple):
+class StepSize(NamedTuple):
     value: float  # the size of the parameter
     unit: float  # the step is this times RATIO^power
     power: int = 0
@@ -28,7 +28,7 @@ class Step(NamedTuple):
     run: int = 0  # of moves in one direction, with its sign
 
     @classmethod
-    def first(cls, value: float) -> "Step":
+    def first(cls, value: float) -> "StepSize":
         return cls(value, _FIRST * (value or 1))
 
     def size(self, rung: int = 0) -> float:
@@ -40,12 +40,12 @@ class Step(NamedTuple):
     def changes_the_sign(self) -> bool:
         return 0 < self.value <= self.size(RUNGS - 1)
 
-    def for_another(self, value: float) -> "Step":
+    def for_another(self, value: float) -> "StepSize":
         """A stencil that kept to one side of 0 still does."""
         shrinks = 0 < value < self.value and not self.changes_the_sign
-        return Step(value, self.unit * (value / self.value if shrinks else 1), self.power)
+        return StepSize(value, self.unit * (value / self.value if shrinks else 1), self.power)
 
-    def moved(self, direction: int) -> "Step":
+    def moved(self, direction: int) -> "StepSize":
         """A direction of 2 or -2 says that it is far from its scale."""
         run = self.run if self.run * direction > 0 else 0
         may_leap = abs(direction) > 1 and abs(run) >= _MOVES_BEFORE_A_LEAP
@@ -58,7 +58,9 @@ class Step(NamedTuple):
         return self
 
 
-def after_a_failure(steps: Mapping[str, Step], move: Move, error: BdisError) -> dict[str, Step]:
+def after_a_failure(
+    steps: Mapping[str, StepSize], move: Move, error: BdisError
+) -> dict[str, StepSize]:
     """Narrower ones, since f or a law has failed at this move."""
     narrower = {name: steps[name].moved(-2) for name, _ in move}
     if all(step == steps[name] or step.run < -_MOST_FAILURES for name, step in narrower.items()):

@@ -44,7 +44,7 @@ def compare(
         return run_study(resolve(f, settings, "compare"), "compare", progress)
 
 
-class Ladder(Stop[Track]):
+class AtTheLargestSize(Stop[Track]):
     """One step, to the largest size. The smaller ones are its prefixes."""
 
     def __init__(self, job: Job, replicates: int, span: range) -> None:
@@ -71,7 +71,7 @@ def run_study(request: Request, command: str, progress: Progress | None) -> Repo
         count = job.settings.replicates or DEFAULT_REPLICATES
         span, notices = job.sized(lambda job: _sizes(job, count, command))
         job.check_memory(count)
-        ladder = Ladder(job, count, span)
+        ladder = AtTheLargestSize(job, count, span)
         if job.settings.dry_run:
             return job.plan(command, ladder.expected * len(job.problems))
         journal, outcome = Journal(job), Outcome(notices=notices)

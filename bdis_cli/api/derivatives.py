@@ -11,7 +11,7 @@ import numpy as np
 from ..analysis.assessment import Assessment
 from ..analysis.derivatives import RUNGS, Derivatives, Move, differentiate, moves
 from ..analysis.estimates import Estimate
-from ..analysis.steps import Step, after_a_failure, directions, failure_at
+from ..analysis.steps import StepSize, after_a_failure, directions, failure_at
 from ..analysis.tolerance import Tolerance
 from ..arrays import Mask
 from ..engine.audit import least_audit
@@ -53,7 +53,7 @@ _MARGIN = 1.1  # on a width, since stopping at the first small spread favours th
 class _Reached(NamedTuple):
     found: Derivatives
     size: Size
-    steps: dict[str, Step]
+    steps: dict[str, StepSize]
 
 
 class WithDerivatives:
@@ -65,7 +65,7 @@ class WithDerivatives:
         [problem], [option], settings = job.problems, job.options, job.settings
         _check(job)
         names = dict.fromkeys(name for one in job.derivatives for name in one)
-        self.steps = {name: Step.first(problem.size_of(name)) for name in names}
+        self.steps = {name: StepSize.first(problem.size_of(name)) for name in names}
         self._nesting = (0,) * RUNGS if option.depends_on_n else nesting
         self._has_tolerance, budget = has_tolerance(settings), budget_of(settings)
         self._evaluations = job.usable(budget) if budget else math.inf
@@ -240,11 +240,11 @@ class WithDerivatives:
         """On the way to a known size, the outer rungs get their points first."""
         return min(max(max(size.m, self._final_m) - self._nesting[rung], self._least_m), size.m)
 
-    def _sizes(self, size: Size, steps: dict[str, Step]) -> dict[Move, Size]:
+    def _sizes(self, size: Size, steps: dict[str, StepSize]) -> dict[Move, Size]:
         rungs = moves(self.job.derivatives, steps)
         return {move: size._replace(m=self._m_of(rung, size)) for move, rung in rungs.items()}
 
-    def _affords(self, size: Size, steps: dict[str, Step], beside: float = 0.0) -> bool:
+    def _affords(self, size: Size, steps: dict[str, StepSize], beside: float = 0.0) -> bool:
         tracks, needed = self._nearby | {(): self.track}, beside + least_audit(size.points)
         for move, own in (self._sizes(size, steps) | {(): size}).items():
             needed += tracks[move].price_of(own) if move in tracks else own.points

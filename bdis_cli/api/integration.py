@@ -30,10 +30,8 @@ class Integration:
 
     def __init__(self, job: Job, starts_small: bool = True) -> None:
         self._stop, self._notices = stop_of(job, starts_small and job.settings.start is None)
-        self.first_evaluations, replicates = (
-            self._stop.first_evaluations,
-            self._stop.size.replicates,
-        )
+        self.first_evaluations = self._stop.first_evaluations
+        replicates = self._stop.size.replicates
         job.check_memory(replicates, 1 + len(job.statistics))
         self.job = sketched(job, replicates) if job.statistics else job
 

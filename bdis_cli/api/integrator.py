@@ -16,7 +16,7 @@ from ..analysis.derivatives import RUNGS, Move, differentiate, moves
 from ..analysis.estimates import Estimate
 from ..analysis.pooled import mass_of
 from ..analysis.reuse import Reassessed, Reuse
-from ..analysis.steps import Step, after_a_failure
+from ..analysis.steps import StepSize, after_a_failure
 from ..analysis.tolerance import Tolerance
 from ..arrays import Floats
 from ..config.integrands.siblings import lending_the_path
@@ -163,7 +163,7 @@ class _Tuning:
     rule: Rule
     found: Assessment
     result: Result
-    steps: dict[str, Step]  # of any derivatives
+    steps: dict[str, StepSize]  # of any derivatives
 
     def result_at(self, params: Table, has_derivatives: bool = True) -> Result:
         started, job, tuned = time.perf_counter(), self.job, self.result.report
@@ -185,7 +185,9 @@ class _Tuning:
             changed = {"params": {**given.get("params", {}), **params}}
             shown = plain(changed["params"], infinity=str)
             settings, given = {**settings, "params": shown}, {**given, **changed}
-            inexact = [one if one.exact is None else one._replace(exact=None) for one in heading[0]]
+            inexact = [
+                one._replace(exact=None) if one.exact is not None else one for one in heading.labels
+            ]
             heading = heading._replace(labels=inexact)
         status = self._status(found, notices) if has_derivatives else "ok"
         rows = heading.rows(found.estimate, self.found.m, spent + for_draws, status)
@@ -205,10 +207,8 @@ class _Tuning:
 
     def _at(self, params: Table, offsets: Table) -> tuple[Integrand, FixedPoints, Reuse]:
         [problem] = self.job.problems
-        integrand, inputs = (
-            problem.integrand_at(params, offsets),
-            problem.inputs_at(params, offsets),
-        )
+        integrand = problem.integrand_at(params, offsets)
+        inputs = problem.inputs_at(params, offsets)
         if inputs is problem.inputs:
             return integrand, *self._ready[:2]
         return integrand.under(inputs.measure), *self._under(inputs.measure)
@@ -230,7 +230,8 @@ class _Tuning:
             except (IntegrandError, UsageError) as error:
                 steps = after_a_failure(steps, missing[0], error)
                 continue
-            integrals[move], spent = reuse.assess(integrand, values).estimate, spent + values[2]
+            integrals[move] = reuse.assess(integrand, values).estimate
+            spent += values.evaluations
         found = differentiate(wanted, steps, lambda m, _: integrals[m], self.found.reading)
         notices = notices_with_derivatives(centre.notices, found, self._labels)
         return centre._replace(estimate=found.estimate, notices=notices), spent

@@ -36,8 +36,9 @@ from ..tuning.auto import NAMES
 from ..wording import duration
 from .keywords import in_callers_words, notices_in_callers_words
 from .labels import renamed, split_exact, with_statistics
-from .problems import Problem, open_problems, open_strip
+from .problems import Problem, open_problems
 from .sizing import SmallBudgetError, spare_evaluations
+from .strips import open_strip
 
 Sized = TypeVar("Sized")
 _LARGEST_LEAST_BUDGET = 2**32  # beyond what the limits on s, replicates and sweeps can need

@@ -17,7 +17,8 @@ from ..problem.measures.gaussian import Gaussian
 from ..schemes.method import Rule
 from ..wording import some_of
 from .job import Job
-from .problems import Problem, open_problems, open_strip
+from .problems import Problem, open_problems
+from .strips import open_strip
 
 _MEANS_ONLY = "A sum over levels gives only means and probabilities"
 _RIVALS = {

@@ -13,7 +13,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..analysis.assessment import Assessment, Heading
-from ..analysis.levels import FEWEST_LEVELS, LEVELS_FOR_A_PLATEAU, Seen, Total, first_look, total_of
+from ..analysis.levels import (
+    FEWEST_LEVELS,
+    LEVELS_FOR_A_PLATEAU,
+    FirstLook,
+    Total,
+    first_look,
+    total_of,
+)
 from ..analysis.tolerance import Tolerance
 from ..engine.audit import audit_size
 from ..engine.executors.pool import Progress
@@ -48,7 +55,7 @@ class _Step(NamedTuple):
 
 
 class _Level:
-    seen: Seen  # by its first points
+    seen: FirstLook  # by its first points
 
     def __init__(self, track: Track, calls: int, cost: float) -> None:
         """A point takes so many `calls` of f, and has this `cost`."""
@@ -97,10 +104,8 @@ class InLevels:
         job.check_memory(count * self._least)
 
     def run(self, journal: Journal, progress: Progress | None, outcome: Outcome) -> Size:
-        work, decided = (
-            Work(self._job, self._job.problems[0], journal, progress),
-            journal.decisions("levels"),
-        )
+        work = Work(self._job, self._job.problems[0], journal, progress)
+        decided = journal.decisions("levels")
         status: Status = "budget" if self._tolerance else "ok"
         with work.going_on(outcome):
             while (step := _Step(*decided(self._next))).action != "end":
@@ -111,7 +116,7 @@ class InLevels:
                     break
                 if is_new:
                     look = functools.partial(first_look, self._levels[-1].found)
-                    self._levels[-1].seen = Seen(*map(np.array, decided(look)))
+                    self._levels[-1].seen = FirstLook(*map(np.array, decided(look)))
             else:
                 status = step.status
         self._conclude(outcome, "interrupted" if outcome.interrupted else status)
@@ -128,10 +133,8 @@ class InLevels:
         level = self._levels[step.level]
         if step.action == "audit":
             level.track.audit(room=self._left / level.calls)
-            level.audited_m, self._work_in_doubt = (
-                level.m,
-                self._work_in_doubt or _IN_DOUBT * self._work,
-            )
+            level.audited_m = level.m
+            self._work_in_doubt = self._work_in_doubt or _IN_DOUBT * self._work
             return True
         size = Size(self._replicates, max(level.m + 1, self._first_m))
         if step.action == "tune":

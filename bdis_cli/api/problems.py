@@ -1,14 +1,9 @@
-"""The problems that a request describes: one, one for each point of a sweep, or a strip.
-
-A strip is one integrand at several values of its parameters, on common points. It runs as one
-problem whose outputs are those of every value.
-"""
+"""The problems that a request describes: one, or one for each point of a sweep."""
 
 import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +15,7 @@ from ..config.request import Request
 from ..config.settings import values
 from ..config.settings.declarations import MEASURE_KEYS, Settings, Table
 from ..errors import UsageError, suggest
-from ..limits import MAX_DIMENSION, MAX_OUTPUTS, MAX_SWEEP
+from ..limits import MAX_DIMENSION, MAX_SWEEP
 from ..problem.conditioning import FAILED, conditioned, with_all_fills
 from ..problem.estimands import estimand_of
 from ..problem.estimands.quantities import with_quantities
@@ -31,7 +26,6 @@ from ..problem.stack import stacked
 from ..problem.threshold import Threshold
 from ..results.records import Label
 from ..schemes.method import Rule
-from ..wording import counted, some_of
 from .labels import Field, exact_by_output, fields_of, former_names, name_outputs, renamed
 from .sizing import spare_evaluations
 
@@ -88,8 +82,8 @@ class Problem:
             return self.probed.at(self._added(params, offsets))
         if clash := params.keys() & self.members[0].swept:
             raise UsageError(f"{min(clash)} is swept, so it has its values already. Leave it out.")
-        each = {_assignments(one.swept): one.integrand_at(params, offsets) for one in self.members}
-        return replace(_stacked(each), focus=self.probed.integrand.focus)
+        each = {assignments(one.swept): one.integrand_at(params, offsets) for one in self.members}
+        return replace(as_one(each), focus=self.probed.integrand.focus)
 
     def inputs_at(self, params: Params, offsets: Mapping[str, float]) -> Inputs:
         """Refused if a method that was tuned for the present ones could not apply to them."""
@@ -131,7 +125,7 @@ class Problem:
             raise UsageError(f"for a derivative in it, {name} {error}.") from None
 
 
-def _stacked(by_label: dict[str, Integrand]) -> Integrand:
+def as_one(by_label: dict[str, Integrand]) -> Integrand:
     return with_all_fills(stacked(by_label), [*by_label.values()])
 
 
@@ -214,7 +208,7 @@ def _open(
     if exact is None and request.trusts_declared_exact:
         exact = source.declared("exact", s, params)
     growth, rho = (source.declared(name, s, params) for name in ("growth", "rho"))
-    suffix = f"({_assignments(swept)})" if swept else ""
+    suffix = f"({assignments(swept)})" if swept else ""
     former = {} if settings.outputs else former_names(probed, outputs)
     fields = {} if settings.outputs else fields_of(probed)
     exact = renamed(exact, former)
@@ -264,76 +258,8 @@ def _check_conditioning(settings: Settings, measure: Measure) -> None:
     raise UsageError(f"conditioning on success does not go with {cause}.")
 
 
-def _assignments(swept: Table) -> str:
+def assignments(swept: Table) -> str:
     return ", ".join(f"{name}={value}" for name, value in swept.items())
-
-
-def open_strip(request: Request) -> Problem:
-    """Its evaluations are counted by the point, for all values together."""
-    exact = request.settings.exact
-    trusts = request.trusts_declared_exact and exact is None
-    each = replace(
-        request, settings=replace(request.settings, exact=None), trusts_declared_exact=trusts
-    )
-    members = open_problems(each)
-    first, found = members[0], {_assignments(member.swept): member.probed for member in members}
-    if of_laws := first.inputs.parameters & first.swept.keys():
-        raise UsageError(
-            f"a law uses {min(of_laws)}, so its values cannot share their inputs in one run. Use "
-            "`bdis compare --options auto`, which runs each; or call a prepared integrator at each."
-        )
-    if odd := [member for member in members if member.outputs != first.outputs]:
-        raise UsageError(
-            f"the outputs are {some_of([*first.outputs])} with {_assignments(first.swept)}, but "
-            f"{some_of([*odd[0].outputs])} with {_assignments(odd[0].swept)}. Run each value on "
-            "its own."
-        )
-    labels = [
-        label._replace(name=f"{label.name}({_assignments(member.swept)})")
-        for member in members
-        for label in member.labels
-    ]
-    if len(labels) > MAX_OUTPUTS:
-        raise UsageError(f"the strip has {len(labels)} outputs; the limit is {MAX_OUTPUTS}.")
-    if exact is not None:
-        exact = renamed(exact, first.former_names)
-        known = _exact_of_a_strip(exact, first.outputs, tuple(label.name for label in labels))
-        labels = [label._replace(exact=value) for label, value in zip(labels, known, strict=True)]
-    probed = replace(
-        first.probed,
-        integrand=_stacked({swept: one.integrand for swept, one in found.items()}),
-        sample=np.concatenate([one.sample for one in found.values()]),
-        seconds_per_point=sum(one.seconds_per_point for one in found.values()),
-        evaluations=max(one.evaluations for one in found.values()),
-        timing_evaluations=max(one.timing_evaluations for one in found.values()),
-        notices=tuple(notice for one in found.values() for notice in one.notices),
-    )
-    starts = range(0, len(labels), len(first.labels))
-    return replace(
-        first,
-        label=first.label.removesuffix(f"({_assignments(first.swept)})"),
-        key="; ".join(member.key for member in members),
-        probed=probed,
-        labels=tuple(labels),
-        growth=max((one.growth for one in members if one.growth is not None), default=None),
-        controls={start + k: mean for start in starts for k, mean in first.controls.items()},
-        swept={},
-        members=tuple(members),
-    )
-
-
-def _exact_of_a_strip(
-    given: Any, own: tuple[str, ...], every: tuple[str, ...]
-) -> tuple[float | None, ...]:
-    """One for each row, or one for each output that holds at every value."""
-    if given.keys() <= set(own) if isinstance(given, dict) else len(given) == len(own):
-        return exact_by_output(given, own, False) * (len(every) // len(own))
-    if not isinstance(given, dict) and len(given) != len(every):
-        raise UsageError(
-            f"exact has {counted(len(given), 'value')}, but the strip has {len(every)} rows: "
-            f"{some_of([*every])}. Give one for each, in that order."
-        )
-    return exact_by_output(given, every, False)
 
 
 def _controls(settings: Settings, outputs: tuple[str, ...]) -> dict[int, float]:

@@ -12,7 +12,7 @@ from ..config.integrands.siblings import lending_the_path
 from ..config.request import SpecText, Target, explaining_a_program, resolve
 from ..config.settings.declarations import Settings
 from ..config.settings.layers import read_layer
-from ..config.tables.decoding import decode_with_notices, display_name, read_bytes
+from ..config.tables.decoding import decode_with_notices, display_name, is_a_file, read_bytes
 from ..config.tables.saved import Saved, looks_like_spec, parse_results
 from ..engine.executors.pool import Progress
 from ..errors import Notice, UsageError, excerpt
@@ -135,7 +135,6 @@ def _parse(text: str, name: str, notices: list[Notice]) -> Saved:
 
 def _may_be_results(name: str) -> bool:
     suffix = Path(name).suffix.lower()
-    is_file = os.path.exists(name) and not os.path.isdir(name)  # noqa: PTH110, PTH112
-    return (
-        name == "-" or suffix in (".csv", ".json") or (is_file and suffix not in (".py", ".toml"))
-    )
+    if name == "-" or suffix in (".csv", ".json"):
+        return True
+    return is_a_file(name) and suffix not in (".py", ".toml")

@@ -28,12 +28,10 @@ class AtASize(Stop[Track]):
 
     def __init__(self, evaluations: float, size: Size, allowance: int, cost: int = 1) -> None:
         """`allowance` is the pilot's, and `cost` the evaluations for each point."""
-        self.evaluations, self.size, self._allowance, self._cost = (
-            evaluations,
-            size,
-            allowance,
-            cost,
-        )
+        self.evaluations = evaluations
+        self.size = size
+        self._allowance = allowance
+        self._cost = cost
 
     @property
     def first_evaluations(self) -> int:

@@ -96,10 +96,8 @@ class _Evaluated:
         self.focus = Focus.on(self._statistics, None) if self._statistics else None
         self.estimand.check(len(names), False)
         self._outputs = tuple(self.estimand.name_outputs(names, len(names)))
-        self._weights, self._weight_errors = (
-            sheet.weight.numbers,
-            rounding.shared_errors(sheet.weight),
-        )
+        self._weights = sheet.weight.numbers
+        self._weight_errors = rounding.shared_errors(sheet.weight)
         self._values, self._errors = self._read_values(threshold_of(settings))
         # Otherwise they hold a volume or a change of measure, which the file does not tell apart.
         self._weights_average_one = abs(self._weights.mean() - 1) <= _WEIGHT_SLACK

@@ -331,9 +331,8 @@ class Track(loop.Growing):
         return self._fits[series.name]
 
     def _name(self, stage: int) -> str:
-        return f"{self._problem.key}/{self.option.label}{self._role}" + f"/from m={stage}" * bool(
-            stage
-        )
+        name = f"{self._problem.key}/{self.option.label}{self._role}"
+        return f"{name}/from m={stage}" if stage else name
 
 
 class _Follower(Track):

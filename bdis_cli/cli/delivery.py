@@ -25,6 +25,8 @@ from .streams import STDOUT, reserved_stdout, tolerating_closed_pipe
 
 Content = ReportData | PointsData | Plan
 
+_FILES_THAT_ARE_READ = ("checkpoint", "cov", "corr", "generating_vector")
+
 
 class Delivery:
     def __init__(
@@ -54,7 +56,7 @@ class Delivery:
         given: Table,
         compute: Callable[[Progress | None], Content],
     ) -> None:
-        self._check_distinct(target, given.get("checkpoint"), given.get("cov"), given.get("corr"))
+        self._check_distinct(target, *map(given.get, _FILES_THAT_ARE_READ))
         with reserved_stdout() as stdout:
             status = 0
             try:

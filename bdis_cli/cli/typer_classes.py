@@ -1,8 +1,8 @@
 """Typer's command and group, with three changes that it has no setting for.
 
 Help leaves out Python's type names, and the rarer flags unless it is asked for them.
- Flags, which are all text or switches, are not validated as
-such: Typer would import Pydantic for that, which takes a fifth of a small job.
+Flags, which are all text or switches, are not validated as such: Typer would import Pydantic for
+that, which takes a fifth of a small job.
 """
 
 from types import SimpleNamespace

@@ -24,7 +24,7 @@ from .settings.declarations import DECLARATIONS, MEASURE_KEYS, Settings, Table
 from .settings.layers import override, read_layer
 from .settings.spec import parse_spec, with_command_from
 from .settings.values import NumberAsTyped
-from .tables.decoding import display_name, read_text
+from .tables.decoding import display_name, is_a_file, read_text
 
 Target = Callable[..., Any] | str | os.PathLike[str] | None
 _SOURCE_KEYS = {"file", "module", "builtin", "expr", "url", "command"}
@@ -189,7 +189,7 @@ def _read_target(target: Target | SpecText) -> tuple[Source | None, Table, bool]
         return None, {"file": home, "function": function}, False
     if re.fullmatch(r"\w+(\.\w+)*:[^\W\d]\w*", name) and not os.path.lexists(name):
         return None, {"module": home, "function": function}, False
-    if name == "-" or (os.path.exists(name) and not os.path.isdir(name)):  # noqa: PTH110, PTH112
+    if name == "-" or is_a_file(name):
         if name.lower().endswith(".py"):
             return None, {"file": name}, False
         with explaining_a_program(name):

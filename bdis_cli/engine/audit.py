@@ -25,7 +25,7 @@ from ..sampling.auditors import (
 from ..sampling.frames import Proposal
 from ..sampling.normal import normal_log_density
 from ..sampling.placement import Placement
-from ..sampling.sampler import Batch, Sampler
+from ..sampling.sampler import AUDIT_STREAM, Batch, Sampler
 from ..sampling.transports.damping import Damping
 from ..schemes.base import Terms, Unit
 from ..schemes.method import Method, Rule
@@ -42,7 +42,6 @@ _FURTHEST = 9.0  # standard deviations of the measure; f need not be defined bey
 _LEAST_LOG_DENSITY = -1e12  # keeps a term finite where the rule never goes
 _LARGEST_LOG = 700.0  # of a double
 _ROUNDING = 1e-12
-_STREAM = 4  # the run, the pilot and the indices have those before
 
 
 class Audit(NamedTuple):
@@ -189,7 +188,7 @@ def _has_lost_a_call(terms: Terms) -> bool:
 def _auditors(rule: Rule, kinds: list[Kind], count: int, turn: int) -> Floats:
     points = "sobol" if rule.method.whole else rule.method.points
     plain = Placement(Damping(np.zeros(rule.s)), points)
-    normals = Sampler(rule.s, Gaussian(), plain, rule.seed, _STREAM).draw(turn, 0, count).x
+    normals = Sampler(rule.s, Gaussian(), plain, rule.seed, AUDIT_STREAM).draw(turn, 0, count).x
     z = mirrored_points(kinds, normals[:, ::2], rule.seed)  # neighbours would mirror each other
     if not rule.measure.is_flat:
         centres = [part.carry(np.zeros((rule.s, 1)))[0] for part in rule.method.frame.parts]

@@ -18,7 +18,7 @@ from ..problem.layouts import Meter
 from ..sampling.frames import Frame, Mixture
 from ..sampling.normal import normal_log_density
 from ..sampling.placement import Placement
-from ..sampling.sampler import Batch, Sampler
+from ..sampling.sampler import AUDIT_STREAM, Batch, Sampler
 from ..sampling.transports.damping import Damping
 from ..schemes.base import NEGLIGIBLE_WEIGHT, Terms, Unit
 from ..schemes.method import Rule
@@ -32,10 +32,9 @@ POINTS_PER_AUDITOR, _MOST_AUDITORS = 16, 1024  # chosen
 _ABOUT_THE_RULE, _ABOUT_THE_MEASURE = (1.5, 3.0), (1.0, 2.5)
 _ABOUT_A_PLAIN_INTEGRAL = (10.0, 30.0)  # it has no measure, so these too are about the rule's
 _SMALLEST_BLOCK = 64  # the most parts that a mixture has
-_STREAM = 4  # the run, the pilot and the indices have those before
 
 
-class Values(NamedTuple):
+class Evaluated(NamedTuple):
     values: Floats  # (outputs, points + auditors)
     failed: Indices  # where f was not finite, and might be so
     evaluations: int
@@ -73,21 +72,19 @@ class FixedPoints:
         if pieces[-1][0] is auditor:
             self._balance(auditor, auditors)
 
-    def evaluate(self, pool: Dispatcher) -> Values:
+    def evaluate(self, pool: Dispatcher) -> Evaluated:
         pool.expect(len(self.log_weights))
-        values, failed, evaluations = (
-            np.empty((pool.integrand.outputs, len(self.log_weights))),
-            [],
-            0,
-        )
+        values = np.empty((pool.integrand.outputs, len(self.log_weights)))
+        failed = []
+        evaluations = 0
         for task, found in pool.map(self._tasks(pool)):
             start = task.item[0]
             values[:, start : start + task.points] = found.values
             failed.append(start + found.failed)
             evaluations += found.evaluations
-        return Values(values, np.concatenate(failed), evaluations)
+        return Evaluated(values, np.concatenate(failed), evaluations)
 
-    def terms(self, integrand: Integrand, found: Values) -> Terms:
+    def terms(self, integrand: Integrand, found: Evaluated) -> Terms:
         """Of the replicates, side by side, as the plain scheme would give them."""
         own = slice(self.size.points)
         failed = found.failed[found.failed < own.stop]
@@ -133,7 +130,9 @@ class FixedPoints:
         if not rule.measure.is_flat:
             frames += [Frame(scale=np.full(rule.s, width)) for width in _ABOUT_THE_MEASURE]
         placement = Placement(Damping(np.zeros(rule.s)), frame=Mixture(tuple(frames)))
-        return Sampler(rule.s, rule.measure, placement, rule.seed, _STREAM, largest_block=count)
+        return Sampler(
+            rule.s, rule.measure, placement, rule.seed, AUDIT_STREAM, largest_block=count
+        )
 
     def _balance(self, auditor: Sampler, count: int) -> None:
         """Weigh the auditors so that they too are divided by the number of the rule's points."""
@@ -146,7 +145,7 @@ class FixedPoints:
         self.overlaps = np.exp(odds - both)
 
 
-def _values(integrand: Integrand, item: tuple[int, Floats, Mask]) -> Values:
+def _values(integrand: Integrand, item: tuple[int, Floats, Mask]) -> Evaluated:
     (_, x, may_fail), meter, parts = item, Meter(), []
     for start in range(0, x.shape[1], integrand.batch):
         own = slice(start, start + integrand.batch)
@@ -157,4 +156,4 @@ def _values(integrand: Integrand, item: tuple[int, Floats, Mask]) -> Values:
         failed = np.flatnonzero(integrand.estimand.unusable(values))
         if len(fatal := failed[~may_fail[failed]]):
             raise integrand.not_finite(x[:, fatal[0]], values[:, fatal[0]])
-    return Values(values, failed, meter.evaluations)
+    return Evaluated(values, failed, meter.evaluations)

@@ -8,11 +8,11 @@ import numpy as np
 from ..arrays import Floats, power_of_two_below
 from ..fitting.sample import effective_size
 from ..problem.integrand import Integrand
+from ..sampling.sampler import DRAW_STREAM
 from ..schemes.base import Unit
 from ..schemes.method import Rule
 from .executors.base import Dispatcher, Task
 
-_STREAM = 7  # no run, pilot or audit has it
 # All chosen.
 _NETS_IN_A_ROUND = 8  # at least, in the first; so that a small room is nearly filled
 _SURPLUS = 2.0  # the points' effective size over the draws, at which few are drawn twice
@@ -31,7 +31,9 @@ def resample(
     wanted = min(max(_SURPLUS * count, _LEAST_POINTS), room)
     size = max(power_of_two_below(wanted / _NETS_IN_A_ROUND), len(rule.method.frame.parts))
     method = rule.method.with_plain_points()
-    rule = replace(rule, method=method, stream=_STREAM, largest_block=min(size, rule.largest_block))
+    rule = replace(
+        rule, method=method, stream=DRAW_STREAM, largest_block=min(size, rule.largest_block)
+    )
     tables: list[Floats] = []
     nets = spent = 0
     while (more := min(int(np.ceil(wanted / size)) - nets, (room - spent) // size)) > 0:
@@ -46,7 +48,7 @@ def resample(
     if not tables:
         return [None] * posteriors, spent
     x, of_f = np.vsplit(np.hstack(tables), [rule.s])
-    rng = np.random.default_rng([rule.seed, _STREAM])
+    rng = np.random.default_rng([rule.seed, DRAW_STREAM])
     return [_drawn(x, own, count, rng) for own in np.vsplit(of_f, posteriors)], spent
 
 

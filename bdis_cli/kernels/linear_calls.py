@@ -30,10 +30,8 @@ class AffineCall:
             np.empty(0) if right is None else _panels(right.reshape(self._rank, self._s)),
         )
         tables = (table.ctypes.data for table in self._tables)
-        self._arguments, self._kernel = (
-            (*tables, self._rank, right is None, self._s),
-            entry("affine"),
-        )
+        self._arguments = (*tables, self._rank, right is None, self._s)
+        self._kernel = entry("affine")
         in_cache = 0 if right is None else _IN_CACHE // max(self._rank, 1)
         self._width = min(max(power_of_two_below(in_cache), _NARROWEST), STRIP)
 

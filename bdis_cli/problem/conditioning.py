@@ -25,7 +25,7 @@ _ROUNDING = 4 * np.finfo(float).eps
 
 
 @dataclass(frozen=True, eq=False)
-class Conditional(Mean):
+class GivenSuccess(Mean):
     """The outputs come in blocks, one for each value of a strip: those of g, and then F."""
 
     fills: Floats  # (blocks, outputs of f): c
@@ -120,7 +120,7 @@ def conditioned(probed: Probed) -> Probed:
         layout="point" if f.layout == "point" else "columns",
         outputs=f.outputs + 1,
         is_complex=False,
-        estimand=Conditional(fills[None], f"conditional {[*(f.threshold or ())]}"),
+        estimand=GivenSuccess(fills[None], f"conditional {[*(f.threshold or ())]}"),
         usual=np.append(f.usual, 0.0),
         threshold=None,
         margin=None,  # it has holes where f fails, which a search along a line could step over
@@ -131,7 +131,7 @@ def conditioned(probed: Probed) -> Probed:
 
 
 def with_all_fills(strip: Integrand, members: Sequence[Integrand]) -> Integrand:
-    if not isinstance(strip.estimand, Conditional):
+    if not isinstance(strip.estimand, GivenSuccess):
         return strip
-    fills = [one.estimand.fills for one in members if isinstance(one.estimand, Conditional)]
+    fills = [one.estimand.fills for one in members if isinstance(one.estimand, GivenSuccess)]
     return replace(strip, estimand=replace(strip.estimand, fills=np.vstack(fills)))

@@ -95,8 +95,8 @@ def _levels(report: ReportData, titles: Titles) -> list[Tabulation]:
     for limit, row in zip(report.levels[:_MOST_TABLES], report.results, strict=False):
         names = [*limit.levels[0].params]
         title = joined([("The first level, then differences",), titles.case(row)])
-        cells, notes = [*map(levels.cells, limit.levels)], [(levels.orders(limit),)]
-        tables.append(Tabulation(title, names + levels.FIGURES, cells, [], [*notes], len(names)))
+        cells, orders = [*map(levels.cells, limit.levels)], (levels.orders(limit),)
+        tables.append(Tabulation(title, names + levels.FIGURES, cells, [], [orders], len(names)))
     return tables
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, block_size
+from ..arrays import LOG_ZERO, Floats, block_size
 from ..kernels import calls, loader
 from ..kernels.abi import COLUMNS
 from ..problem.measures import Measure
@@ -20,6 +20,10 @@ from .normal import normal_log_density
 from .placement import Placement
 from .pointsets.base import Scramble, random_words
 from .transports.base import KernelCall, Transport
+
+# Each use of a seed has scrambles of its own, so the final estimate (stream 0) is independent of
+# the rest. Released results depend on these numbers.
+PILOT_STREAM, TRIAL_STREAM, INDEX_STREAM, AUDIT_STREAM, DRAW_STREAM = 1, 2, 3, 4, 7
 
 
 class Batch(NamedTuple):
@@ -120,7 +124,7 @@ class Sampler:
         if not measure.is_flat:
             logs -= np.square(z).sum(axis=0) / 2
         own = measure.from_normal(z).log_weight
-        return min(float(np.max(logs if own is None else logs + np.maximum(own, -1e300))), 0.0)
+        return min(float(np.max(logs if own is None else logs + np.maximum(own, LOG_ZERO))), 0.0)
 
     @functools.cached_property
     def transport(self) -> Transport:

@@ -8,7 +8,6 @@ from ..sampling.frames import Proposal
 from ..sampling.sampler import Sampler
 
 NEGLIGIBLE_WEIGHT = 1e-12  # f may fail at a point of less weight, which is then dropped
-NO_TERM = -1e300  # a finite stand-in for log 0
 
 
 class Unit(NamedTuple):

@@ -9,14 +9,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..arrays import Floats, power_of_two_below
+from ..arrays import LOG_ZERO, Floats, power_of_two_below
 from ..errors import UsageError
 from ..problem.integrand import Excuses, Integrand
 from ..problem.layouts import Meter
 from ..sampling.frames import Frame, Proposal
 from ..sampling.frames.rotation import Rotation
 from ..sampling.sampler import Sampler
-from .base import NEGLIGIBLE_WEIGHT, NO_TERM, Scheme, Terms, Unit
+from .base import NEGLIGIBLE_WEIGHT, Scheme, Terms, Unit
 from .stored import FittedTable
 
 FEWEST_LINES = 16  # that can share their bisections
@@ -134,7 +134,7 @@ class AlongTheFirstAxis(Scheme):
         factors[:-1] *= cost
         factors[-1] = 1.0
         kept = factors[:, unit.start - first : unit.start - first + unit.size].copy()
-        deepest, varies = np.full(outputs, NO_TERM), np.ones(outputs, bool)
+        deepest, varies = np.full(outputs, LOG_ZERO), np.ones(outputs, bool)
         return Terms(np.zeros(kept.shape), kept, deepest, varies, f.dropped, f.meter.evaluations)
 
 

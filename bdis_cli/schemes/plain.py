@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Indices, Mask
+from ..arrays import LOG_ZERO, Floats, Indices, Mask
 from ..problem.integrand import Excuses, Integrand
 from ..problem.layouts import Meter
 from ..sampling.sampler import Batch, Sampler
-from .base import NEGLIGIBLE_WEIGHT, NO_TERM, Scheme, Terms, Unit
+from .base import NEGLIGIBLE_WEIGHT, Scheme, Terms, Unit
 
 # Below these log weights f is not called: where a weight underflows, or, if f gives logarithms and
 # so can make up for that, where they have ten digits left after the point.
@@ -64,13 +64,13 @@ def terms_of(integrand: Integrand, sampler: Sampler, baseline: Floats | None, se
         if baseline is not None:
             values -= baseline[:, None]
         values[:, left_out] = estimand.zero
-        deepest = np.full(len(values), NO_TERM)
+        deepest = np.full(len(values), LOG_ZERO)
         deep = np.flatnonzero(weights.log_weight < _DEEP_WEIGHT)
         if len(deep) and not estimand.takes_logs:
             far = Batch(*(array[..., deep] for array in weights))
             far_size, far_factors = estimand.split(values[:, deep])
             logs = far_size + np.log(np.abs(far_factors)) + far.log_weight
-            logs[:, sampler.relative_log_weight(far) > _DEEP_WEIGHT] = NO_TERM
+            logs[:, sampler.relative_log_weight(far) > _DEEP_WEIGHT] = LOG_ZERO
             np.fmax(deepest, logs.max(axis=1), out=deepest)
     log_size, factor = estimand.split(values)
     np.add(log_size, weights.log_weight, out=log_sizes[:-1])

@@ -10,7 +10,7 @@ from ..sampling.frames import Frame
 from . import proposals
 from .gradients import Gradients
 from .pilot import Pilot
-from .proposals import Part
+from .proposals import Component
 from .regions import Face, at_design_points
 from .survey import Survey
 
@@ -42,7 +42,7 @@ class Findings:
     tilts: list[Face] = field(default_factory=list)  # towards a rare payoff
     covered_share: float = 0.0  # of the blind hits, in a rare f's regions
     start: Frame | None = None  # the user's, in units of f's width there
-    modes: list[Part] = field(default_factory=list)
+    modes: list[Component] = field(default_factory=list)
     gradients: Gradients | None = None
     path_axes: list[Floats] = field(default_factory=list)  # if f is a function of Brownian paths
     tails: "TailSurvey | None" = None
@@ -109,6 +109,6 @@ class Findings:
         return self.is_covered and count >= _SEVERAL and self.blind_hits < _HITS_PER_REGION * count
 
     @property
-    def regions(self) -> list[Part]:
+    def regions(self) -> list[Component]:
         faces = self.tilts or self.faces
         return at_design_points(faces, None if self.tilts else self.axes(Frame())) if faces else []

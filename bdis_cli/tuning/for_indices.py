@@ -13,13 +13,13 @@ from ..fitting.polynomials.basis import HIGHEST_DEGREE
 from ..problem.factors import Factors
 from ..problem.measures import Gaussian, Measure
 from ..sampling.normal import normal_log_density
+from ..sampling.sampler import INDEX_STREAM
 from ..sampling.transports.damping import Damping
 from ..schemes.method import Method, Rule
 from ..wording import counted
 from .budget import Budget
 from .pilot import Brief, Pilot
 
-_STREAM = 3  # a usual run and its pilot have those before
 _LARGEST_TABLE = 2**24  # numbers
 _REACH, _NODES = 8.0, 257  # of the grid in z on which weights are looked for
 _FAR = 12.0  # chosen: well beyond 8 or 9, from where a damped point's failure is excused
@@ -143,5 +143,5 @@ def rule_of_pairs(surrogate: Surrogate, may_damp: Mask, points: str | None, seed
         Gaussian(),
         Method(Damping(theta), points or "sobol", order, interval="guarded"),
         seed,
-        _STREAM,
+        INDEX_STREAM,
     )

@@ -16,7 +16,7 @@ from ..problem.layouts import Meter
 from ..problem.measures import Gaussian, Measure
 from ..sampling.frames import Frame
 from ..sampling.placement import Placement
-from ..sampling.sampler import Sampler
+from ..sampling.sampler import PILOT_STREAM, TRIAL_STREAM, Sampler
 from ..sampling.transports.damping import Damping
 from ..schemes.base import Terms, Unit
 from ..schemes.method import Method, Rule
@@ -27,7 +27,6 @@ _MOST_NUMBERS = 2**22  # in any one array of the pilot's
 _TRIALS_HELD = 16  # as many trials' terms as fit into that
 _SMALLEST_TRIAL = 32
 DRIFT = 0.25  # fitted: how far f's features move over a derivative's step, in standard deviations
-_STREAM = 1  # the final estimate has stream 0, so it shares no scramble with the pilot
 
 
 class Goal(NamedTuple):
@@ -55,14 +54,14 @@ class Brief(NamedTuple):
     start: Floats | None = None  # (s,): the measure's normals at a point near the mode
 
 
-class Values(NamedTuple):
+class SignedLogs(NamedTuple):
     """signs * exp(logs), both (outputs, n)."""
 
     logs: Floats
     signs: Floats
 
     @classmethod
-    def of(cls, log_sizes: Floats, factors: Floats) -> "Values":
+    def of(cls, log_sizes: Floats, factors: Floats) -> "SignedLogs":
         with np.errstate(divide="ignore"):
             return cls(log_sizes + np.log(np.abs(factors)), np.sign(factors))
 
@@ -82,7 +81,7 @@ class Pilot:
         self.pool, self.rule, self.budget, self.brief = pool, rule, budget, brief
         self.s, self.measure, self.given = rule.s, rule.measure, rule.method
         self.outputs, self.estimand = pool.integrand.outputs, pool.integrand.estimand
-        self.rng = np.random.default_rng([rule.seed, _STREAM])
+        self.rng = np.random.default_rng([rule.seed, PILOT_STREAM])
         fits = _MOST_NUMBERS / (_TRIALS_HELD * self.outputs)
         trial = max(min(budget.allowance * TRIAL, fits), _SMALLEST_TRIAL)
         self.trial_size = power_of_two_below(trial)
@@ -120,7 +119,7 @@ class Pilot:
         self._draws += 1
         plain = Placement(Damping(np.zeros(self.s)))
         return (
-            Sampler(self.s, Gaussian(), plain, self.rule.seed, _STREAM)
+            Sampler(self.s, Gaussian(), plain, self.rule.seed, PILOT_STREAM)
             .draw(self._draws, 0, count)
             .x
         )
@@ -154,9 +153,11 @@ class Pilot:
 
     def rule_of(self, method: Method) -> Rule:
         method = self.for_the_run(method)
-        return replace(self.rule, method=method, stream=_STREAM + 1, largest_block=self.trial_size)
+        return replace(self.rule, method=method, stream=TRIAL_STREAM, largest_block=self.trial_size)
 
-    def terms(self, rule: Rule, start: int, count: int, replicate: int = 0) -> tuple[Values, float]:
+    def terms(
+        self, rule: Rule, start: int, count: int, replicate: int = 0
+    ) -> tuple[SignedLogs, float]:
         """The weighted values of an aligned block, and the largest weight at which f failed."""
         size = min(max(self.pool.unit_size(), rule.method.scheme.group), count)
         if self.brief.is_differenced and not self.pool.integrand.is_an_event:
@@ -167,9 +168,9 @@ class Pilot:
             [Task(_lenient_terms, shared, unit, size) for unit in units]
         )
         self.budget.spent += sum(max(terms.evaluations, size) for terms in results)
-        parts = (Values.of(terms.log_sizes[:-1], terms.factors[:-1]) for terms in results)
+        parts = (SignedLogs.of(terms.log_sizes[:-1], terms.factors[:-1]) for terms in results)
         failed = max((weight for terms in results for weight in terms.dropped_weights), default=0.0)
-        return Values(*map(np.hstack, zip(*parts, strict=True))), failed
+        return SignedLogs(*map(np.hstack, zip(*parts, strict=True))), failed
 
 
 def _drifted(rule: Rule) -> Rule:

@@ -28,7 +28,7 @@ _OVERDISPERSION = 1.6  # a log weight's variance grows like s times the widening
 _SIGNIFICANT = 7.0  # squared standard errors, to which Bonferroni's 2 log(count) is added
 
 
-class Part(NamedTuple):
+class Component(NamedTuple):
     """A frame on one peak or region."""
 
     frame: Frame
@@ -102,13 +102,13 @@ def cross_entropy_fit(sample: Sample, base: Frame, axes: Floats | None, least: f
     )
 
 
-def refitted(sample: Sample, parts: list[Part], least: float = 0) -> list[Part]:
+def refitted(sample: Sample, parts: list[Component], least: float = 0) -> list[Component]:
     """Each moved to the mass that it is nearest to."""
     fits = []
     for (frame, _), mass in zip(parts, sample.shared_among(parts), strict=True):
         base = Frame(frame.shift, frame.scale)
         moved = cross_entropy_fit(Sample(sample.z, mass), base, frame.rotation, least)
-        fits.append(Part(moved, math.log(mass.sum() + _TINY)))
+        fits.append(Component(moved, math.log(mass.sum() + _TINY)))
     return fits
 
 
@@ -138,7 +138,7 @@ def overdispersed(peak: Frame, s: int) -> Frame:
     return widened(peak, np.full(s, 1 + _OVERDISPERSION / (s + 2) ** 0.5))
 
 
-def defensive_mixture_of(parts: Sequence[Part]) -> Proposal:
+def defensive_mixture_of(parts: Sequence[Component]) -> Proposal:
     """With the measure itself as its heaviest part, so that no region's weights are unbounded."""
     heaviest = max(part.log_mass for part in parts) + math.log(2)
-    return mixture_of([*parts, Part(Frame(), heaviest)])
+    return mixture_of([*parts, Component(Frame(), heaviest)])

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats, Indices
 from ..sampling.frames import Frame
-from .proposals import Part
+from .proposals import Component
 from .survey import Survey
 
 # All fitted.
@@ -65,7 +65,7 @@ def cover(
     return True
 
 
-def at_design_points(faces: list[Face], directions: Floats | None) -> list[Part]:
+def at_design_points(faces: list[Face], directions: Floats | None) -> list[Component]:
     """Each frame's first axis is its face's normal, and the others follow `directions`."""
     chosen: list[Face] = []
     for face in sorted(faces, key=lambda face: face.distance):
@@ -73,7 +73,7 @@ def at_design_points(faces: list[Face], directions: Floats | None) -> list[Part]
         if face.distance > _NEAREST and is_new:
             chosen.append(face)
     return [
-        Part(
+        Component(
             Frame(face.distance * face.normal, None, _axes(face, directions)),
             -(face.distance**2) / 2,
         )

@@ -10,7 +10,7 @@ from ..fitting.rounds import Rounds
 from ..fitting.sample import Sample, effective_size
 from ..sampling.frames import Bijection, Frame
 from ..sampling.normal import normal_log_density
-from .pilot import Pilot, Raw, Values
+from .pilot import Pilot, Raw, SignedLogs
 
 _ROUNDING_UP = 1.1  # a round may exceed its share by this much to be a whole net
 _LARGEST_LOG = 150.0  # keeps squares and sums of normalised values finite
@@ -50,14 +50,14 @@ class Survey(Rounds):
             self.add(frames, size)
 
     def refresh(self) -> None:
-        self.values = Values(*self.table)
+        self.values = SignedLogs(*self.table)
         norms = log_sum(self.values.logs + self.log_weights)[:, None]
         self.log_norms = np.where(np.isfinite(norms), norms, 0.0)  # of each output's mean size
         self.log_sizes = self.size_of(self.values)
         mass = np.exp(self.log_sizes + self.log_weights)
         self.mass: Floats = mass / (mass.sum() or 1.0)  # each point's share of the size's integral
 
-    def evaluate(self, z: Floats) -> Values:
+    def evaluate(self, z: Floats) -> SignedLogs:
         """At any z (s, n), which are not pooled."""
         raw = self._pilot.raw(z)
         failed = z[:, np.isnan(raw.values[0])]
@@ -76,7 +76,7 @@ class Survey(Rounds):
     def sample(self) -> Sample:
         return Sample(self.z, self.mass)
 
-    def size_of(self, values: Values) -> Floats:
+    def size_of(self, values: SignedLogs) -> Floats:
         """The log of one positive function that stands for all outputs, with a mean near 1."""
         logs = self._pilot.estimand.guide(values.logs - self.log_norms)
         if len(logs) == 1:
@@ -88,15 +88,13 @@ class Survey(Rounds):
         """A tolerance, in units of the mean size of the output for which it is tightest."""
         if self._pilot.estimand.takes_logs:
             return max(rtol, atol)
-        means, units = (
-            self.normalised(self.values) @ np.exp(self.log_weights),
-            -self.log_norms[:, 0],
-        )
+        means = self.normalised(self.values) @ np.exp(self.log_weights)
+        units = -self.log_norms[:, 0]
         if self.baseline is not None:
             means += self.baseline * np.exp(units + self._pilot.measure.log_mass)
         return float(np.fmax(rtol * np.abs(means), atol * np.exp(units)).min()) or math.ulp(0)
 
-    def normalised(self, values: Values) -> Floats:
+    def normalised(self, values: SignedLogs) -> Floats:
         """(outputs, n) values in units of their mean sizes."""
         return values.signs * np.exp(np.minimum(values.logs - self.log_norms, _LARGEST_LOG))
 
@@ -160,13 +158,13 @@ class Survey(Rounds):
         return hits[np.argsort(-keys)[:count]]
 
 
-def averaged(pilot: Pilot, z: Floats, raw: Raw, baseline: Floats | None = None) -> Values:
+def averaged(pilot: Pilot, z: Floats, raw: Raw, baseline: Floats | None = None) -> SignedLogs:
     """What is to be averaged over standard normals."""
     values = raw.values if baseline is None else raw.values - baseline[:, None]
     values = np.where(np.isnan(raw.values[0]), pilot.estimand.zero, values)
     log_sizes, factors = pilot.estimand.split(values)
     logs = raw.log_weight - normal_log_density(z) if pilot.measure.is_flat else raw.log_weight
-    return Values.of(log_sizes + logs, np.broadcast_to(factors, values.shape))
+    return SignedLogs.of(log_sizes + logs, np.broadcast_to(factors, values.shape))
 
 
 def find_baseline(values: Floats) -> Floats | None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...limits import MAX_MATRIX_BYTES, MAX_TEXT_BYTES
 from ..request import SpecText, Target, explaining_a_program
-from ..tables.decoding import decode_with_notices, display_name, read_bytes
+from ..tables.decoding import decode_with_notices, display_name, is_a_file, read_bytes
 
 if TYPE_CHECKING:
     from .sheet import Sheet
@@ -27,8 +27,8 @@ def read_if_table(target: Any) -> "tuple[Sheet | None, Target | SpecText]":
     if not isinstance(target, str | os.PathLike):
         return None, target
     name = os.fspath(target)
-    suffix, is_file = Path(name).suffix.lower(), os.path.exists(name) and not os.path.isdir(name)  # noqa: PTH110, PTH112
-    if suffix in (".py", ".toml") or not (is_file or name == "-"):
+    suffix = Path(name).suffix.lower()
+    if suffix in (".py", ".toml") or not (is_a_file(name) or name == "-"):
         return None, target
     from .sheet import from_text, from_workbook
 

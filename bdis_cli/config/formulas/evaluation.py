@@ -49,7 +49,7 @@ def is_real(steps: Sequence[StackStep]) -> bool:
     return all(step.constant is None or step.constant.dtype == float for step in steps)
 
 
-class Program:
+class StackProgram:
     def __init__(self, steps: Sequence[StackStep]) -> None:
         spares = _spare_operands(steps) if is_real(steps) else [None] * len(steps)
         self._steps = [(s.operation, s.arity, k) for s, k in zip(steps, spares, strict=True)]
@@ -85,7 +85,7 @@ def _spare_operands(steps: Sequence[StackStep]) -> Iterator[int | None]:
 def constant_value(node: tree.Node) -> tree.Constant:
     """Compute a node that uses no coordinate."""
     with np.errstate(all="ignore"):
-        values = np.ravel(Program(steps_of(node))(np.empty((0, 1)))).tolist()
+        values = np.ravel(StackProgram(steps_of(node))(np.empty((0, 1)))).tolist()
     return tree.Constant(values[0] if node.length is None else tuple(values))
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...arrays import Floats
 from ...kernels.loader import SWITCH_OFF
-from .evaluation import Program, StackStep, is_real
+from .evaluation import StackProgram, StackStep, is_real
 
 # Fitted, so that a run compiles once loops would have saved it about the time that this takes.
 _VALUES_PER_STEP = 2**23
@@ -33,16 +33,16 @@ class Evaluator:
         return self.stepwise(x) if self._points_to_wait > 0 else self.fused(x)
 
     @functools.cached_property
-    def stepwise(self) -> Program:
-        return Program(self._quick_steps or self._steps)
+    def stepwise(self) -> StackProgram:
+        return StackProgram(self._quick_steps or self._steps)
 
     @functools.cached_property
-    def fused(self) -> Program:
+    def fused(self) -> StackProgram:
         if self._quick_steps is None or len(self._steps) > _MOST_STEPS:
             return self.stepwise
         from .fusion import fuse
 
-        return Program(fuse(self._quick_steps))
+        return StackProgram(fuse(self._quick_steps))
 
     @functools.cached_property
     def _quick_steps(self) -> list[StackStep] | None:

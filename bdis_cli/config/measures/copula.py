@@ -10,7 +10,7 @@ from ...errors import UsageError
 from ...names import Names
 from ...problem.laws.base import Marginal
 from ...problem.laws.discrete import PowerSteps
-from ...problem.measures.correlations import Link, link_of
+from ...problem.measures.correlations import CorrelationLink, link_of
 from ...problem.measures.gaussian import covariance_factor
 from ...problem.measures.marginals import Marginals, Mixing
 from ..settings.declarations import Table
@@ -89,7 +89,7 @@ class Copula:
     ) -> Floats:
         """The matrix that gives the inputs these correlations of their own."""
         corr, kind = own.copy(), self._kind
-        links: Callable[..., Link] = functools.cache(link_of(kind, self._df))
+        links: Callable[..., CorrelationLink] = functools.cache(link_of(kind, self._df))
         solved = functools.cache(lambda link, value: link.parameter(value))
         # Under a t copula, a parameter of 0 leaves skewed laws correlated.
         is_named = self._is_named(labels) & bool(self._df and kind == "pearson")

@@ -41,10 +41,8 @@ class NormalRecipe:
                 raise UsageError("cv is sd / mean, so it needs a mean other than 0. Give sd.")
             sd = cv * np.abs(mean)
         if self._corr is not None:
-            corr, sd = (
-                correlation_of(self._corr, Names().labels(s), False),
-                np.ones(s) if sd is None else sd,
-            )
+            corr = correlation_of(self._corr, Names().labels(s), False)
+            sd = np.ones(s) if sd is None else sd
             return self._correlated(mean, corr * np.outer(sd, sd))
         if self._cov is not None:
             return self._correlated(mean, square(self._cov, "cov", s))

@@ -14,9 +14,9 @@ from ...names import Names
 from ...problem.laws.base import Summary
 from ...problem.laws.conditional import Conditional, Values
 from ...problem.measures import Box, Marginals
-from ...problem.measures.joint import Joint, Step
+from ...problem.measures.joint import InputStep, Joint
 from ..formulas import tree
-from ..formulas.evaluation import Program, is_real, steps_of
+from ..formulas.evaluation import StackProgram, is_real, steps_of
 from ..formulas.resolving import resolve_vector
 from ..formulas.scope import Scope
 from ..formulas.syntax import parse
@@ -53,7 +53,7 @@ class _Value:
     """One parameter, as a function of x (s, n). It is a number, (n,), (k, 1) or (k, n)."""
 
     def __init__(self, nodes: Sequence[tree.Node]) -> None:
-        self.nodes, self._programs = nodes, [Program(steps_of(node)) for node in nodes]
+        self.nodes, self._programs = nodes, [StackProgram(steps_of(node)) for node in nodes]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Value, (self.nodes,)
@@ -122,7 +122,7 @@ def joined(fixed: Marginals, placed: Sequence[Placed], names: Names) -> Joint:
     values = [dict(_values(one, shown, names)) for one in placed]
     parents = [sorted({j for one in own.values() for j in one.coordinates}) for own in values]
     graph = {k: sorted({owners[j] for j in own if j in owners}) for k, own in enumerate(parents)}
-    x, steps = fixed.from_normal(np.full((s, 2), _TYPICAL)).x, dict[int, Step]()
+    x, steps = fixed.from_normal(np.full((s, 2), _TYPICAL)).x, dict[int, InputStep]()
     sides = np.tile([0.0, 1.0], (s, 1))
     for k in _in_order(graph, [one.who for one in placed]):
         (who, rows, draft), named = placed[k], {j: labels[j] for j in parents[k] if j < shown}
@@ -141,7 +141,7 @@ def joined(fixed: Marginals, placed: Sequence[Placed], names: Names) -> Joint:
             is_mixed = fixed.mixing and not ancestors.isdisjoint(fixed.mixing.rows.tolist())
             ancestors |= {s - 1} if is_mixed else set()
         summaries = tuple(_summaries(draft, size))
-        steps[k] = Step(rows, law, parameters, np.array(sorted(ancestors), np.intp), summaries)
+        steps[k] = InputStep(rows, law, parameters, np.array(sorted(ancestors), np.intp), summaries)
         sides[rows] = [*draft.sides, *[draft.sides[-1]] * size][:size]
     joint = Joint(fixed, tuple(steps.values()), Box(*sides.T))
     joint.check()

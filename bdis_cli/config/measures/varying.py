@@ -9,7 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ...problem.laws.conditional import Choice, Conditional, Ordered, Quantile, Scaled, Values
+from ...problem.laws.conditional import (
+    ByQuantile,
+    Categorical,
+    Conditional,
+    Ordered,
+    Scaled,
+    Values,
+)
 from ...problem.laws.quantiles import has_own_quantile
 from ...problem.measures import Marginals
 from ..settings import values as readers
@@ -86,7 +93,7 @@ def _made(
 ) -> tuple[Conditional, Convert]:
     if name == "categorical":
         read_laws({"distribution": name} | {k: np.atleast_2d(x)[:, 0] for k, x in values.items()})
-        return Ordered(Choice()) if is_ordered else Choice(), dict
+        return Ordered(Categorical()) if is_ordered else Categorical(), dict
     if is_ordered and any(np.ndim(x) == 2 and len(x) > 1 for x in values.values()):
         raise ValueError("is ordered, so its elements must have one law")
     first = {key: float(np.ravel(x)[0]) for key, x in values.items()}
@@ -119,7 +126,7 @@ def law_of(family: Any, size: int, values: Values) -> Conditional:
             f"is {family.name}, whose quantile SciPy finds only by a slow search. Let only its loc "
             "and scale be formulas, with no bounds"
         )
-    return Quantile(family)
+    return ByQuantile(family)
 
 
 def _in_scipys_terms(name: str, family: Any, values: Values) -> Values:

@@ -36,13 +36,13 @@ from .varying import law_of, read_parameters
 _LINE, _HALF_LINE = (-math.inf, math.inf), (0.0, math.inf)
 
 
-class Vector(NamedTuple):
+class VectorInput(NamedTuple):
     draft: Draft
     length: int | None  # None for a single number
     paths: int | None = None
 
 
-def _flat(keys: Table, count: int | None) -> Vector:
+def _flat(keys: Table, count: int | None) -> VectorInput:
     is_ordered = bool(keys.pop("ordered", False))
     given = read_parameters(_among(keys, "lower", "upper"))
     ends, count = dict(zip(("lower", "upper"), _LINE, strict=True)), count or _implied(given)
@@ -64,10 +64,10 @@ def _flat(keys: Table, count: int | None) -> Vector:
         return law, dict
 
     lower, upper = (ends | given).values()
-    return Vector(Draft(name, given, make, sides=sides, range=(lower, upper)), count)
+    return VectorInput(Draft(name, given, make, sides=sides, range=(lower, upper)), count)
 
 
-def _brownian(keys: Table, count: int | None) -> Vector:
+def _brownian(keys: Table, count: int | None) -> VectorInput:
     _among(keys, "steps", "times", "horizon", "mean", "sd", "corr", "construction")
     if "times" in keys and "horizon" in keys:
         raise ValueError("takes times or horizon, not both")
@@ -105,7 +105,7 @@ def _brownian(keys: Table, count: int | None) -> Vector:
     )
     horizon, times = draft.given.get("horizon"), np.asarray(built.blocks[0].times)
     times = times * horizon if isinstance(horizon, float) and horizon > 0 else times
-    return Vector(draft._replace(times=times), size, paths)
+    return VectorInput(draft._replace(times=times), size, paths)
 
 
 def _of_paths(steps: int, size: int, values: Values) -> Values:
@@ -118,7 +118,7 @@ def _of_paths(steps: int, size: int, values: Values) -> Values:
     return {"loc": own.get("mean", 0.0), "scale": scale}
 
 
-def _dirichlet(keys: Table, count: int | None) -> Vector:
+def _dirichlet(keys: Table, count: int | None) -> VectorInput:
     given = read_parameters(_among(keys, "alpha"))
     size = count or _implied(given) or 0
     if not given or size < 2:
@@ -131,14 +131,14 @@ def _dirichlet(keys: Table, count: int | None) -> Vector:
             raise ValueError("is dirichlet, whose alpha must be above 0")
         return Dirichlet(law_of("gamma", size, _as_shapes(values))), _as_shapes
 
-    return Vector(Draft("dirichlet", given, make, range=(0.0, 1.0)), size)
+    return VectorInput(Draft("dirichlet", given, make, range=(0.0, 1.0)), size)
 
 
 def _as_shapes(values: Values) -> Values:
     return {"a": values["alpha"]}
 
 
-def _multivariate_t(keys: Table, count: int | None) -> Vector:
+def _multivariate_t(keys: Table, count: int | None) -> VectorInput:
     keys = {{"nu": "df", "mean": "loc"}.get(key, key): x for key, x in keys.items()}
     shape = without_formula(_among(keys, "df", "loc", "scale", "shape").pop("shape", 1), "shape")
     matrix, given = read_labelled(shape, "shape").values, read_parameters(keys)
@@ -153,7 +153,7 @@ def _multivariate_t(keys: Table, count: int | None) -> Vector:
     draft = Draft(
         "multivariate_t", given, lambda _: (Scaled(unit), _mixed), (matrix,), mixing=mixing
     )
-    return Vector(draft, size)
+    return VectorInput(draft, size)
 
 
 def _mixed(values: Values) -> Values:
@@ -161,7 +161,7 @@ def _mixed(values: Values) -> Values:
     return {"loc": values.get("loc", 0.0), "scale": scale}
 
 
-def _round(name: str, keys: Table, count: int | None) -> Vector:
+def _round(name: str, keys: Table, count: int | None) -> VectorInput:
     """A ball's points lie on spheres, whose share of its volume is uniform."""
     keys = {{"center": "centre"}.get(key, key): x for key, x in keys.items()}
     given = read_parameters(_among(keys, "radius", "centre"))
@@ -174,7 +174,7 @@ def _round(name: str, keys: Table, count: int | None) -> Vector:
         return Sphere(name == "ball" and size in BY_ANGLES), functools.partial(_at_its_radius, size)
 
     mixing = {"distribution": "uniform"} if name == "ball" and size not in BY_ANGLES else None
-    return Vector(Draft(name, given, make, mixing=mixing), size)
+    return VectorInput(Draft(name, given, make, mixing=mixing), size)
 
 
 def _at_its_radius(size: int, values: Values) -> Values:
@@ -182,7 +182,7 @@ def _at_its_radius(size: int, values: Values) -> Values:
     return {"loc": values.get("centre", 0.0), "scale": scale}
 
 
-_READERS: dict[str, Callable[[Table, int | None], Vector]] = {
+_READERS: dict[str, Callable[[Table, int | None], VectorInput]] = {
     "flat": _flat,
     "brownian": _brownian,
     "wiener": _brownian,
@@ -198,7 +198,7 @@ def is_vector_law(distribution: Any) -> bool:
     return _reader_name(distribution) in _READERS
 
 
-def read_vector(keys: Table, count: int | None) -> Vector:
+def read_vector(keys: Table, count: int | None) -> VectorInput:
     keys = dict(keys)
     given = keys.pop("distribution")
     if own := _OF_SCIPY.get(type(given).__name__):

@@ -13,7 +13,6 @@ from ...errors import UsageError, excerpt, suggest
 from ...limits import MAX_DIMENSION
 from ...problem.estimands import estimand_of
 from ...problem.measures import Measure
-from ...sampling.frames import Frame
 from ...sampling.pointsets import POINT_SETS
 from ...sampling.pointsets.whole import Maker, WholeSet
 from ...sampling.transports import TRANSPORTS
@@ -21,12 +20,12 @@ from ...sampling.transports.base import Transport
 from ...schemes.enumeration import Enumeration
 from ...schemes.method import Method
 from ...schemes.plain import PLAIN
-from ...schemes.stored import reading
 from ..request import Request
 from ..settings.declarations import METHOD_KEYS, SWEPT_METHOD_KEYS, Settings, Table
 from ..settings.layers import override, read_layer
 from ..settings.values import Named
 from .frames import read_frame
+from .schemes import with_its_scheme
 
 # Options that are damping with these settings. `auto` starts from inversion.
 _PRESETS: dict[str, Table] = {
@@ -45,7 +44,6 @@ _SYNONYMS = {
     "moebius": "mobius",
     "möbius": "mobius",
 }
-_SCHEME_KEYS = ("lines", "preintegration", "polynomial", "summed")
 _OWN_MAP, _OWN_WEIGHT = "map", "weight"  # kinds
 _OF_A_WHOLE_SET = ("interlace", "generating_vector")
 
@@ -108,7 +106,7 @@ class Option:
         )
         if settings.summed:
             method = replace(method, scheme=Enumeration.of(measure, s, n))
-        method = _with_its_scheme(method, settings, s)
+        method = with_its_scheme(method, settings, s)
         if method.whole and (len(method.frame.parts) > 1 or method.scheme is not PLAIN):
             raise UsageError("a saved mixture or scheme needs its own points. Remove [method].")
         is_by_rule = self.transport.depends_on_n(self._given)
@@ -291,41 +289,6 @@ def _order(settings: Settings, s: int) -> Indices | None:
         raise UsageError(f"order names coordinate {max(settings.order)}, but s = {s}.")
     named = np.array(settings.order, np.intp) - 1
     return np.concatenate([named, np.delete(np.arange(s), named)])
-
-
-def _with_its_scheme(method: Method, settings: Settings, s: int) -> Method:
-    """Each is imported when it is named, since SciPy's special functions are slow to import."""
-    named = [key for key in _SCHEME_KEYS if getattr(settings, key) not in (None, False)]
-    if len(named) > 1:
-        raise UsageError(f"a method has one scheme. Remove {named[0]} or {named[1]}.")
-    if settings.polynomial:
-        from ...schemes.polynomial import WithAPolynomial
-
-        return replace(method, scheme=WithAPolynomial(is_quick=settings.polynomial == "quick"))
-    if settings.lines is not None:
-        from ...schemes.lines import LineSampling
-
-        method = replace(method, scheme=LineSampling.read(settings.lines, s))
-    elif settings.preintegration is not None:
-        method = _along_the_first_axis(method, settings.preintegration)
-    if settings.stats and not method.scheme.keeps_values:
-        raise UsageError(
-            f"stats need f's own values, and with {named[0]} only its mean is kept. Remove "
-            f"{named[0]} from the spec."
-        )
-    return method
-
-
-def _along_the_first_axis(method: Method, given: Table) -> Method:
-    from ...schemes.first_axis import axes_of
-    from ...schemes.preintegration import Preintegration
-    from ...schemes.single_index import SingleIndex
-
-    axes = axes_of(method.frame)
-    kind = SingleIndex if given.keys() & {"tilt", "cuts", "knots", "link"} else Preintegration
-    refusal = "preintegration is not as bdis wrote it for this rotation: {}. Remove it from the "
-    with reading(given, "it", refusal + "spec, or save the spec again.") as table:
-        return replace(method, frame=Frame(rotation=axes), scheme=kind.read(table, axes.shape[1]))
 
 
 def _baseline(settings: Settings, measure: Measure) -> Floats | None:

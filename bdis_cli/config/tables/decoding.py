@@ -1,6 +1,7 @@
 """Read a text file however an editor or a spreadsheet saved it."""
 
 import codecs
+import os
 import sys
 from pathlib import Path
 
@@ -15,6 +16,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+
+
+def is_a_file(name: str) -> bool:
+    """Pipes and devices count. Unlike Path, os.path takes a name that is too long for a file."""
+    return os.path.exists(name) and not os.path.isdir(name)  # noqa: PTH110, PTH112
 
 
 def read_bytes(source: str, limit: int = MAX_TEXT_BYTES) -> bytes:

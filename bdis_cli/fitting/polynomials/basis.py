@@ -21,10 +21,8 @@ _FAR, _FASTEST_GROWTH = 9.0, 1.4  # fitted: an input's standardised value at z =
 _MIDDLE = 2.0  # an input that is flat somewhere in |z| <= this is discrete
 _SAME_AS_Z = 1e-6  # a standardised input that stays so near to z is normal
 _NUMBERS_AT_ONCE = 2**22
-_LEAST_MASS, _MOST_DISCRETE_DEGREES = (
-    1e-4,
-    8,
-)  # chosen: a sample must see the values that are fitted
+# Chosen: a sample must see the values that are fitted.
+_LEAST_MASS, _MOST_DISCRETE_DEGREES = 1e-4, 8
 _NO_POLYNOMIAL = np.inf  # as a norm
 
 

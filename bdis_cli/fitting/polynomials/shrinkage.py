@@ -111,10 +111,8 @@ class _Regression:
     def outline(self, size: int) -> Fit:
         """So many terms with their penalties, for a larger sample to fit."""
         self._choose(size)
-        terms, penalties = (
-            _as_terms(self._degrees),
-            _WITH_MORE_POINTS * self.noise / self._variances,
-        )
+        terms = _as_terms(self._degrees)
+        penalties = _WITH_MORE_POINTS * self.noise / self._variances
         return Fit(terms, np.zeros(len(terms)), self.noise, self._selected, penalties)
 
     def _choose(self, size: int) -> Indices:

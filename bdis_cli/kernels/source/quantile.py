@@ -39,10 +39,8 @@ _mills_series = polynomial([1, -1, 3, -15, 105])
 
 def _table() -> bytes:
     """Each piece in the row that its leading bits name."""
-    pieces, rows = (
-        np.load(Path(__file__).with_name("quantile.npy")),
-        np.zeros((_ROWS, QUANTILE_TERMS)),
-    )
+    pieces = np.load(Path(__file__).with_name("quantile.npy"))
+    rows = np.zeros((_ROWS, QUANTILE_TERMS))
     first = np.float64(SMALLEST_TAIL).view(np.int64) >> _BITS_WITHIN_A_PIECE
     rows[(first + np.arange(len(pieces))) % _ROWS] = pieces
     return rows.tobytes()

@@ -11,7 +11,7 @@ from ...arrays import Floats
 SMALLEST_GAP = 1e-300  # from an end at 0; smaller numbers start to lose digits
 
 
-class Distribution(Protocol):
+class FrozenLaw(Protocol):
     """The methods of a frozen scipy.stats distribution that bdis uses."""
 
     def support(self) -> tuple[float, float]: ...

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from ...arrays import Floats, Mask, sum_rows
+from ...arrays import LOG_HUGE, Floats, Mask, sum_rows
 from .base import SMALLEST_GAP, closest_gaps
 from .uniform import uniform
 
@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
 Values = Mapping[str, Any]  # by parameter: a number, or an array that broadcasts against (k, n)
 BY_ANGLES = (2, 3)  # dimensions so few that it matters that a normal's direction jumps at 0
-_LARGEST_LOG = 690.0  # exp of it is near 1e300
 _PROBABILITY_SLACK = 1e-3  # probabilities may have been rounded
 _TINY_GAMMA = 1e-100  # below it, the first term of a gamma's distribution function is all of it
 
@@ -41,7 +40,7 @@ class Scaled:
 
 
 @dataclass(frozen=True, eq=False)
-class Quantile:
+class ByQuantile:
     """One of SciPy's families, between `lower` and `upper`. A shape that varies allows no table."""
 
     family: Any
@@ -72,7 +71,7 @@ class Quantile:
         return np.asarray(fits)
 
 
-class Choice:
+class Categorical:
     """One of the `values`, with these `probabilities`. Each has a row for each choice."""
 
     def transform(self, z: Floats, log_weight: Floats, values: Values) -> Mask:
@@ -127,7 +126,7 @@ class Flat:
         return np.asarray(True)
 
     def _distances(self, z: Floats, log_weight: Floats) -> Floats:
-        log_gaps = np.minimum(z, _LARGEST_LOG)
+        log_gaps = np.minimum(z, LOG_HUGE)
         log_weight += sum_rows(log_gaps)
         return np.cumsum(np.exp(log_gaps), axis=0) if self.is_ordered else np.exp(log_gaps)
 

@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Floats, sum_rows
 from ...kernels import loader
 from ...kernels.table_call import TableCall
-from .base import Distribution, End, LineDensity, Summary, closest_gap
+from .base import End, FrozenLaw, LineDensity, Summary, closest_gap
 from .grid import fit_grid
 from .pieces import Pieces, fit_pieces, join_pieces
 from .tails import GuardedTail
@@ -25,15 +25,13 @@ _MOMENT_GRID = np.linspace(-37, 37, 2**14 + 1)
 
 
 class Continuous:
-    def __init__(self, label: str, law: Distribution, quantiles: Any) -> None:
+    def __init__(self, label: str, law: FrozenLaw, quantiles: Any) -> None:
         """`quantiles` has the law's `ppf` and `isf`. Raises ValueError if they are not numbers."""
         self.label, self._law = label, law
         self._support = float(law.support()[0]), float(law.support()[1])
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            lower, upper = (
-                GuardedTail(law, quantiles.ppf, False),
-                GuardedTail(law, quantiles.isf, True),
-            )
+            lower = GuardedTail(law, quantiles.ppf, False)
+            upper = GuardedTail(law, quantiles.isf, True)
             self.pieces = join_pieces([*_side(lower, -1)[::-1], *_side(upper, 1)])
             if not np.isfinite(self.pieces.table).all():
                 raise ValueError("SciPy gives no finite quantiles for it")

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import LOG_HUGE, Floats
 from .base import Atoms, Summary
 
 _DEEPEST = -745.0  # the log of the smallest probability that a double holds
 _MOST_LISTED = 2**19  # values on each side of the centre
 _LARGEST_COUNT = 2.0**53  # beyond it, doubles skip integers
-_LARGEST_LOG = 690  # exp of it is near 1e300
 _STEEPEST_POWER = 50  # a tail that falls faster is not taken for a power of x
 _SAME_POWER = 0.25  # chosen: how far a power may drift in a doubling; a geometric tail's doubles
 _LOST = 1e-6  # chosen: more than a sum of SciPy's probabilities is off by
@@ -111,7 +110,7 @@ class PowerSteps:
 
         log_least = math.log1p(self._listed)
         log_rank = log_least + (self._log_beyond - log_ndtr(-z)) / self._exponent
-        rank = np.floor(np.exp(np.clip(log_rank, 0, _LARGEST_LOG)))
+        rank = np.floor(np.exp(np.clip(log_rank, 0, LOG_HUGE)))
         log_drawn = np.log(-np.expm1(-self._exponent * np.log1p(1 / rank))) + self._log_beyond
         log_drawn -= self._exponent * (np.log(rank) - log_least)
         if self._head:
@@ -122,7 +121,7 @@ class PowerSteps:
             logs[is_beyond] = (
                 self._law.logpmf(z[is_beyond]) - self._log_total - log_drawn[is_beyond]
             )
-        log_weight += np.cumsum(np.where(log_rank < _LARGEST_LOG, logs, -np.inf), axis=0)[-1]
+        log_weight += np.cumsum(np.where(log_rank < LOG_HUGE, logs, -np.inf), axis=0)[-1]
 
     def summary(self) -> Summary:
         is_whole = not self._log_total

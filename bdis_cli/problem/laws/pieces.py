@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ...arrays import Floats, Mask
+from ...arrays import LOG_ZERO, Floats, Mask
 from ...kernels.abi import PIECE_CORRECTION, PIECE_HIGH, PIECE_LOW, PIECE_SIGN, PIECE_TERMS
 
 Map = Callable[[Floats], tuple[Floats, Floats]]  # z -> x and its log weight
@@ -20,7 +20,6 @@ _WEIGHT_ERROR = 1e-12  # in the log weight, for each unit of depth that cancelle
 _NOISE = 1e9  # times the tolerance: what a quantile found by a search may scatter by
 _LOG_RATIO = 4.0  # a piece over which x changes by more than this factor holds log |x|
 _MOST_OPEN = 2048  # pieces in one round; a histogram needs two for each bin
-NO_WEIGHT = -1e300  # for log 0, which a polynomial cannot hold
 
 _NODES = chebyshev.chebpts2(PIECE_TERMS)
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, PIECE_TERMS - 1)).T
@@ -94,9 +93,9 @@ def _interpolate(z: Floats, x: Floats, log_weight: Floats) -> tuple[Floats, Floa
     of_x, x_error = _polynomials(y)
     allowed = allowed_error(y, z[:, -1] - z[:, 0]) + _EPSILON * np.abs(sign)
 
-    has_weight = log_weight > NO_WEIGHT
+    has_weight = log_weight > LOG_ZERO
     of_weight, weight_error = _polynomials(
-        np.where(has_weight.all(axis=1, keepdims=True), log_weight, NO_WEIGHT)
+        np.where(has_weight.all(axis=1, keepdims=True), log_weight, LOG_ZERO)
     )
     sizes = np.square(z).max(axis=1) + np.abs(of_weight[:, 0])
     misfit = np.fmax(np.nan_to_num(x_error / allowed), weight_error / (_WEIGHT_ERROR * sizes))

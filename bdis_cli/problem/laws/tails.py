@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Floats, Mask
-from .base import Distribution, closest_gap
+from .base import FrozenLaw, closest_gap
 
 # Seeded results depend on these four, so they are fixed.
 _CHECKED_DEPTHS = np.array([4.0, 7, 10, 14, 18, 23, 28, 35, 50, 75, 110, 170, 250, 400, 680])
@@ -31,7 +31,7 @@ class GuardedTail:
     curve's density and the law's, so that estimates stay unbiased.
     """
 
-    def __init__(self, law: Distribution, quantile: Callable[[Any], Any], upper: bool) -> None:
+    def __init__(self, law: FrozenLaw, quantile: Callable[[Any], Any], upper: bool) -> None:
         self._law, self._quantile, self._sign = law, quantile, 1.0 if upper else -1.0
         self._end = float(law.support()[upper])
         is_sound = self._check(_CHECKED_DEPTHS)

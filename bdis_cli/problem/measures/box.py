@@ -7,11 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from ...arrays import Floats, Indices, sum_rows
+from ...arrays import LOG_HUGE, Floats, Indices, sum_rows
 from ..laws.base import End, Summary, closest_gap
 from .base import Mapped, Measure
-
-_LARGEST_LOG = 690.0  # exp of it is near 1e300
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +99,7 @@ class Box(Measure):
         low, high, inner_low, inner_high = (side[rows, None] for side in self._sides)
         rises = np.isfinite(low)
         # Held there, with its weight: a tail that has not died away then shows as a divergence.
-        log_gap = np.minimum(np.where(rises, z[rows], -z[rows]), _LARGEST_LOG)
+        log_gap = np.minimum(np.where(rises, z[rows], -z[rows]), LOG_HUGE)
         gap = np.exp(log_gap)
         z[rows] = np.clip(np.where(rises, low + gap, high - gap), inner_low, inner_high)
         return sum_rows(log_gap)

@@ -22,11 +22,9 @@ class Motions:
 
     def __init__(self, times: Floats, construction: str, across: Floats) -> None:
         """`across` is A, where A A' is the motions' correlation matrix."""
-        self._along, self._across, self._steps = (
-            brownian_factor(times, construction),
-            across,
-            len(times),
-        )
+        self._along = brownian_factor(times, construction)
+        self._across = across
+        self._steps = len(times)
         # Z fills every motion's first step, then every second one; for pca, by falling variance.
         self._ranks = np.arange(len(times) * len(across))
         if construction == "pca":

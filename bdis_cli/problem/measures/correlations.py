@@ -25,7 +25,7 @@ _ANGLES = 24  # the degree of an interpolant, for a t copula
 
 
 @dataclass(frozen=True, eq=False)
-class Link:
+class CorrelationLink:
     """The inputs' correlation, as a rising function of a parameter up to `reach` in size."""
 
     function: Callable[[float], float]
@@ -44,17 +44,17 @@ class Link:
         return float(brentq(lambda r: self.function(r) - goal, -self.reach, self.reach, xtol=1e-15))
 
 
-def link_of(kind: str, df: float | None) -> Callable[[Marginal, Marginal], Link]:
+def link_of(kind: str, df: float | None) -> Callable[[Marginal, Marginal], CorrelationLink]:
     """For any two laws. `df` is that of a t copula, or None for a Gaussian one."""
     series: Callable[..., Floats] = functools.cache(_hermite_series)
     if kind == "kendall":
-        of_ranks = Link(lambda r: 2 / math.pi * math.asin(r))
+        of_ranks = CorrelationLink(lambda r: 2 / math.pi * math.asin(r))
     elif kind == "spearman" and df:
         of_ranks = _by_quadrature(uniform(0.0, 1.0), uniform(0.0, 1.0), df)
     else:
-        of_ranks = Link(lambda r: 6 / math.pi * math.asin(r / 2))
+        of_ranks = CorrelationLink(lambda r: 6 / math.pi * math.asin(r / 2))
 
-    def link(one: Marginal, other: Marginal) -> Link:
+    def link(one: Marginal, other: Marginal) -> CorrelationLink:
         for law in (one, other):
             is_discrete = isinstance(law, Steps | WideSteps | PowerSteps)
             if isinstance(law, PowerSteps) or (is_discrete and (df or kind != "pearson")):
@@ -93,17 +93,17 @@ def _hermite_series(law: Marginal) -> Floats:
     return np.array(terms)
 
 
-def _by_series(one: Floats, other: Floats) -> Link:
+def _by_series(one: Floats, other: Floats) -> CorrelationLink:
     """Mehler's formula. By Cauchy and Schwarz, the terms left out matter only near 1 and -1."""
     count = min(len(one), len(other))
     one, other, degrees = one[:count], other[:count], np.arange(1, count + 1)
     left = math.sqrt(abs((1 - one @ one) * (1 - other @ other)))
     is_short = count == _MOST_TERMS and left > _ALLOWED_ERROR
     reach = (_ALLOWED_ERROR / left) ** (1 / count) if is_short else 1.0
-    return Link(lambda r: float((one * other) @ r**degrees), reach)
+    return CorrelationLink(lambda r: float((one * other) @ r**degrees), reach)
 
 
-def _by_quadrature(one: Marginal, other: Marginal, df: float) -> Link:
+def _by_quadrature(one: Marginal, other: Marginal, df: float) -> CorrelationLink:
     """Given one t, what is left of the other is a t with one more degree of freedom."""
     from scipy.special import ndtr, stdtrit
 
@@ -120,4 +120,4 @@ def _by_quadrature(one: Marginal, other: Marginal, df: float) -> Link:
 
     ends = [-math.pi / 2, math.pi / 2]
     curve = np.polynomial.Chebyshev.interpolate(np.vectorize(correlation), _ANGLES, ends)
-    return Link(lambda r: float(curve(math.asin(r))))
+    return CorrelationLink(lambda r: float(curve(math.asin(r))))

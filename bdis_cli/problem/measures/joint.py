@@ -38,7 +38,7 @@ class Parameters(Protocol):
         """For one point (s, 1), at which this element of the input has no law."""
 
 
-class Step(NamedTuple):
+class InputStep(NamedTuple):
     rows: slice
     law: Conditional
     parameters: Parameters
@@ -73,7 +73,7 @@ class Step(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Joint(Measure):
     fixed: Marginals
-    steps: tuple[Step, ...]  # each after those that it depends on
+    steps: tuple[InputStep, ...]  # each after those that it depends on
     sides: Box  # only which ends are finite counts, and a proper law has two
     mixes_coordinates = True
 
@@ -123,7 +123,7 @@ class Joint(Measure):
         return found
 
     @property
-    def _flat_steps(self) -> list[Step]:
+    def _flat_steps(self) -> list[InputStep]:
         return [step for step in self.steps if isinstance(step.law, Flat)]
 
     @functools.cached_property
@@ -151,7 +151,7 @@ class Joint(Measure):
                 log_weight -= sum_rows(np.square(z[self._is_proper]) + math.log(2 * math.pi)) / 2
         return Mapped(x, log_weight)
 
-    def _matters(self, step: Step, z: Floats, x: Floats, fits: Mask) -> Mask:
+    def _matters(self, step: InputStep, z: Floats, x: Floats, fits: Mask) -> Mask:
         """Where a fault is the model's. A flat input has mass however far out it is."""
         is_impossible = ~np.broadcast_to(fits, z[step.rows].shape).all(axis=0)
         is_near, proper = _is_near(z[step.ancestors]), self._is_proper[step.ancestors]

@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Floats, Indices
 from ..arguments import OnePoint
 from ..layouts import LAYOUTS, Function
-from .draws import Draws, Lanes, OfManyOutcomes, OfOneOutcome, Site
+from .draws import DrawSource, Lanes, OfManyOutcomes, OfOneOutcome, Site
 from .generator import StandIn
 
 
@@ -18,10 +18,10 @@ class Simulation:
     function: Callable[..., Any]
     count: str | None = None  # the argument that says how many outcomes to return
 
-    def many(self, draws: Draws, n: int) -> Any:
+    def many(self, draws: DrawSource, n: int) -> Any:
         return draws.serve(self.function, StandIn(draws), {self.count: n} if self.count else {})
 
-    def one(self, draws: Draws) -> Any:
+    def one(self, draws: DrawSource) -> Any:
         if not self.count:
             return draws.serve(self.function, StandIn(draws), {})
         returned = self.many(draws, 1)

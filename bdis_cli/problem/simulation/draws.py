@@ -37,7 +37,7 @@ def _started(method: str, z: Floats) -> Floats:
     return _STARTS[method](z) if method in _STARTS else z
 
 
-class Draws(dict[str, Callable[[], float]]):
+class DrawSource(dict[str, Callable[[], float]]):
     """For one call of a simulation. `draws[method]()` is the next single number for that method."""
 
     key: Floats  # of the stream
@@ -83,14 +83,14 @@ class Draws(dict[str, Callable[[], float]]):
 def site_of(method: str) -> Site:
     """Unlike the order of draws, this does not change with the branches that a run takes."""
     frame, lines = sys._getframe(1), []
-    while frame.f_code is not Draws.serve.__code__ and frame.f_back:
+    while frame.f_code is not DrawSource.serve.__code__ and frame.f_back:
         if not frame.f_code.co_filename.startswith(_FOLDER):
             lines.append((frame.f_code.co_name, frame.f_lineno))
         frame = frame.f_back
     return method, *lines
 
 
-class OfOneOutcome(Draws):
+class OfOneOutcome(DrawSource):
     """Each method has a lane for its single numbers, and one for its arrays.
 
     So a count that varies does not move the draws of other methods to other coordinates.
@@ -118,7 +118,7 @@ class OfOneOutcome(Draws):
         return z.reshape(shape)
 
 
-class OfManyOutcomes(Draws):
+class OfManyOutcomes(DrawSource):
     """Each call from a site has a lane, if it is known which outcome each of its numbers serves."""
 
     def __init__(self, x: Floats, lanes: Lanes, axes: Mapping[Site, int]) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from . import quantiles
-from .draws import Draws
+from .draws import DrawSource
 
 _NUMBERS = frozenset({float, int, np.float64, np.int64})
 _INTEGERS = frozenset({int, np.int64})
@@ -28,7 +28,7 @@ class StandIn(_Generator):  # type: ignore[misc]
     that are called most have a short way for single numbers, which is quicker than NumPy's own.
     """
 
-    def __init__(self, draws: Draws) -> None:
+    def __init__(self, draws: DrawSource) -> None:
         _Generator.__init__(self, _BITS)
         self._draws = draws
 

@@ -16,7 +16,7 @@ from ...limits import MAX_DIMENSION
 from ..failures import MAY_CONDITION, describe_exception
 from ..layouts import Meter, Shape, ShapeError, Values
 from .adapters import Simulation, Wiring
-from .draws import BY_COUNTS, Draws, OfManyOutcomes, Site, site_of
+from .draws import BY_COUNTS, DrawSource, OfManyOutcomes, Site, site_of
 
 # All chosen.
 _FIRST_RUNS, _MOST_RUNS = 8, 32  # of one outcome, at each width; the second if their draws differ
@@ -55,7 +55,7 @@ class _Call(NamedTuple):
     longest: int | None  # of the outcomes' runs of numbers, if counts that were drawn set its size
 
 
-class _Recorded(Draws):
+class _Recorded(DrawSource):
     def __init__(self, seed: int, width: float, limit: float, n: int | None) -> None:
         self.key, self._width, self._limit, self._n = np.array([seed]), width, limit, n
         self.calls: list[_Call] = []
@@ -170,7 +170,7 @@ class Tracer:
         # A batch that raises is tried again in parts, which would draw its stream anew.
         return None if self._may_fail and wiring.is_ragged else wiring
 
-    def _values(self, draws: Draws, n: int | None) -> Values:
+    def _values(self, draws: DrawSource, n: int | None) -> Values:
         if n is None:
             return self.meter.call(lambda _: self._simulation.one(draws), "point", np.empty((0, 1)))
         return self.meter.call(

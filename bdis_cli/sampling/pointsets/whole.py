@@ -11,13 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats, Indices
+from ...arrays import LOG_ZERO, Floats, Indices
 from ...errors import UsageError
 from ...kernels.abi import BITS
 from .base import PointSet, Scramble, random_words
 
 Maker = Callable[[int, int, np.random.Generator], Floats]  # from n, s and rng, (n, s) points
-NO_WEIGHT = -1e300  # a finite stand-in for log 0
 _MOST_NUMBERS, _SETS_KEPT = 2**27, 4  # chosen: a gigabyte; and as many as are drawn from at once
 _NEAREST = 2.0 ** -(BITS + 1)  # to an end, as for every other set
 
@@ -53,7 +52,7 @@ class WholeSet:
 
     def log_weights(self, start: int, count: int) -> Floats:
         is_used = np.arange(start, start + count) < self.n
-        return np.where(is_used, math.log(self.block / self.n), NO_WEIGHT)
+        return np.where(is_used, math.log(self.block / self.n), LOG_ZERO)
 
 
 @functools.lru_cache(maxsize=_SETS_KEPT)

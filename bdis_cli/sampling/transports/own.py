@@ -11,10 +11,9 @@ from typing import Any, ClassVar, NoReturn, Self
 import numpy as np
 from scipy import special
 
-from ...arrays import Floats, Indices, Mask, sum_rows
+from ...arrays import LOG_ZERO, Floats, Indices, Mask, sum_rows
 from ...errors import UsageError
 from ...problem.failures import describe_exception
-from ..pointsets.whole import NO_WEIGHT
 from .base import Keys, Transport
 
 _NEAREST = 2.0**-53  # that a point comes to an end
@@ -152,7 +151,7 @@ class OwnWeight(_Own):
         tails = (tails + self._between(self.nodes[cells], v, is_upper)) / totals
         x = np.where(is_upper, -1, 1) * special.ndtri(np.clip(tails, _LEAST_MASS, 1 - _NEAREST))
         with np.errstate(divide="ignore"):
-            log_weights = np.maximum(np.log(self._weights(whole) / totals), NO_WEIGHT)
+            log_weights = np.maximum(np.log(self._weights(whole) / totals), LOG_ZERO)
         return x[self.columns], sum_rows(log_weights[self.columns])
 
     def rough_log_weights(self, y: Floats) -> Floats:

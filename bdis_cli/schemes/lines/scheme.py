@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats, Indices
+from ...arrays import LOG_ZERO, Floats, Indices
 from ...errors import UsageError
 from ...limits import MAX_DENSE_SCALE
 from ...problem.integrand import Integrand
@@ -15,7 +15,7 @@ from ...sampling.frames.mixture import mixture_of
 from ...sampling.normal import hazard
 from ...sampling.sampler import Sampler
 from ...wording import counted
-from ..base import NO_TERM, Scheme, Terms, Unit
+from ..base import Scheme, Terms, Unit
 from ..stored import FittedTable, reading
 from .bundle import COSTS, SHARINGS, Lines
 from .region import Region
@@ -125,7 +125,7 @@ class LineSampling(Scheme):
                 doubts[sums.outputs, places] = logs + np.log(sums.doubt)
             undefined += np.exp(logs[sums.is_undefined > 0]).tolist()
         kept = slice(start - first, start - first + size)
-        nothing, varies = np.full(outputs, NO_TERM), np.ones(outputs, bool)
+        nothing, varies = np.full(outputs, LOG_ZERO), np.ones(outputs, bool)
         return Terms(
             log_sizes[:, kept].copy(),
             factors[:, kept].copy(),

@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ...arrays import Floats, Indices
+from ...arrays import LOG_ZERO, Floats, Indices
 from ...sampling.normal import normal_log_density
 from .bundle import FURTHEST, Bundle, Lines
 from .roots import Search
 
 _BEYOND_THE_GUESS = 9.0  # standard deviations; what lies further is lost in rounding
 _NOWHERE = 1e6  # a bound on the random point's t, which is otherwise infinite at u = 0 or 1
-_LOG_ZERO, _LARGEST_LOG = -1e300, 700  # they keep a difference of logs, and its exp, finite
+_LARGEST_LOG = 700  # its exp is finite
 # All fitted.
 _SPREAD = 0.6  # the random point is this times the sinh of a normal from the root
 _LATE, _EARLY = 0.5, 3.0  # standard deviations: after the guess, and before the root
@@ -73,7 +73,7 @@ def sum_lines(lines: Lines, y: Floats, margin: Margin) -> LineSums:
     is_foretold = (t > roots) & (log_weights > -np.inf)
     log_found = np.where(margins >= 0, -np.inf, log_ratio + log_weights)
     log_foretold = np.where(is_foretold, log_ratio + log_measures, -np.inf)
-    log_size = np.maximum(np.maximum(log_along, np.maximum(log_found, log_foretold)), _LOG_ZERO)
+    log_size = np.maximum(np.maximum(log_along, np.maximum(log_found, log_foretold)), LOG_ZERO)
     along, found, foretold = np.exp(np.array([log_along, log_found, log_foretold]) - log_size)
     is_undefined = 1.0 * np.isnan(margins)
     doubt = np.exp(
@@ -121,7 +121,7 @@ def _log_between(bundle: Bundle, low: Floats, high: Floats) -> Floats:
 def _most_doubtful(search: Search, bundle: Bundle, left: Indices) -> Indices:
     """The lines to call next. Their calls are taken off what is `left` to each group."""
     _, low, high = search.roots
-    logs = np.maximum(bundle.laid.log_weight + _log_between(bundle, low, high), _LOG_ZERO)
+    logs = np.maximum(bundle.laid.log_weight + _log_between(bundle, low, high), LOG_ZERO)
     logs = np.where(search.is_open, logs, -np.inf).reshape(len(left), -1)
     ranks = np.argsort(np.argsort(-logs, axis=1, kind="stable"), axis=1)
     least = logs.max(axis=1, keepdims=True) + math.log(_WORTH_A_CALL)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, log_sum
+from ...arrays import LOG_ZERO, Floats, Indices, Mask, log_sum
 from ...sampling.frames import Frame
 from ...sampling.normal import rough_log_tail
 from ...sampling.transports.damping import Damping
@@ -21,7 +21,7 @@ _LINES = 3  # through each coordinate; the median of them is kept
 _SLOWEST = 0.97  # the ratio of one cell's mass to the last one's; exp(0.475 x^2) gives it
 _LEADING = 4  # coordinates that even a small pilot profiles
 _FEWEST_TO_SCREEN = 16  # fitted
-_NO_HEIGHT, _LOWEST = -1e300, -60.0  # stand in for log 0 in an interpolation
+_LOWEST = -60.0  # stands in for log 0 in an interpolation
 # Fitted: logs of f over its mean size. A rise from nearly 0, as at a payoff's edge, is no growth.
 _LEAST_LEVEL, _LEAST_RISE = -1.0, 0.7
 _STEEP = 20.0  # fitted: times the mean, at an end of the grid
@@ -138,7 +138,7 @@ def measure_growth(
     lines = anchors.shape[1] if room >= min(s, _LEADING) * _LINES * len(_NODES) else 1
     count = min(s, room // (lines * len(_NODES)))
     logs = log_sizes(anchors[:, :lines], order[:count], _NODES).reshape(-1, len(_NODES))
-    tops = np.maximum(logs.max(axis=1, keepdims=True), _NO_HEIGHT)
+    tops = np.maximum(logs.max(axis=1, keepdims=True), LOG_ZERO)
     logs = np.maximum(logs - tops, _LOWEST)
     fine = np.array([_interpolated(line) for line in logs])
     means = log_sum(fine + np.log(_MASS))[:, None]

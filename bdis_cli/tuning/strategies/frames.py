@@ -7,7 +7,7 @@ from ...sampling.frames.mixture import mixture_of
 from .. import proposals
 from ..findings import Findings
 from ..gradients import measure_gradients
-from ..proposals import Part
+from ..proposals import Component
 from ..racing.race import Race
 
 _NARROWER = 0.8  # fitted: a spread below this is worth a proposal narrower than the measure
@@ -35,7 +35,7 @@ def propose_regions(findings: Findings, race: Race) -> None:
         race.open(_on_regions(findings, proposals.refitted(findings.survey.sample, regions)))
 
 
-def _on_regions(findings: Findings, regions: list[Part]) -> Proposal:
+def _on_regions(findings: Findings, regions: list[Component]) -> Proposal:
     is_thin = findings.may_have_further_regions
     return proposals.defensive_mixture_of(regions) if is_thin else mixture_of(regions)
 

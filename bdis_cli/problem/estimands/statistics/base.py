@@ -24,7 +24,7 @@ class Figure(NamedTuple):
         return Figure(value, abs(factor) * self.stderr, low, high, replicates, self.doubts)
 
 
-class Sample(Protocol):
+class OutputSample(Protocol):
     """The clusters of all replicates, in rising order. Masses are estimates of probabilities."""
 
     values: Floats
@@ -38,7 +38,7 @@ class Sample(Protocol):
     def mean(self, terms: Floats, least_stderr: float = 0.0) -> Figure:
         """Of a function of the output, given by its mean in each cluster."""
 
-    def mirrored(self) -> "Sample":
+    def mirrored(self) -> "OutputSample":
         """That of -f."""
 
 
@@ -51,7 +51,7 @@ class Statistic(Protocol):
     def tail(self) -> float | None:
         """The probability of the tail that it looks at, negative for the lower one."""
 
-    def read(self, sample: Sample) -> Figure: ...
+    def read(self, sample: OutputSample) -> Figure: ...
 
     def influence(self, gaps: Floats) -> Floats:
         """The function whose mean has to be known well, which the pilot aims at.

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import Floats, Indices
+from ....arrays import LOG_ZERO, Floats, Indices
 from .base import Statistic
 
 _RANKS_PER_POINT = 16  # chosen so that the 32 extreme points, which a tail fit reads, stay single
@@ -27,9 +27,7 @@ class Focus(NamedTuple):
 
     tails: tuple[float, ...]  # probabilities: of the upper tail if positive, else of the lower
     log_mass: float | None  # the log of the weights' expectation; None if that is unknown
-    posteriors: int = (
-        1  # of a strip; each has weights of its own, and an equal share of the outputs
-    )
+    posteriors: int = 1  # of a strip; each has its own weights, and as many outputs
 
     @classmethod
     def on(cls, statistics: Sequence[Statistic], log_mass: float | None) -> "Focus":
@@ -50,7 +48,7 @@ class Clusters(NamedTuple):
 def of_points(values: Floats, log_weights: Floats, focus: Focus) -> Clusters:
     """A value that is NaN has no weight."""
     log_weights = np.where(np.isnan(values), -np.inf, log_weights)
-    unit = max(float(log_weights.max()), -1e300)
+    unit = max(float(log_weights.max()), LOG_ZERO)
     weights, n = np.exp(log_weights - unit), len(values)
     points = Clusters(values, weights, np.zeros(n), np.ones(n), weights, unit)
     return _compressed(_taken(points, rising(points)), focus, n)

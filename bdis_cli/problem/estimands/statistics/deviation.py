@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from ....arrays import Floats
-from .base import Figure, Sample
+from .base import Figure, OutputSample
 
 
 class Deviation:
     name = "sd"
     tail = None
 
-    def read(self, sample: Sample) -> Figure:
+    def read(self, sample: OutputSample) -> Figure:
         centre, centre_error = _centre(sample)
         gaps = sample.values - centre
         # Of the size of the result, so that squares neither overflow nor vanish.
@@ -35,7 +35,7 @@ class Deviation:
         return np.square(gaps)
 
 
-def _centre(sample: Sample) -> tuple[float, float]:
+def _centre(sample: OutputSample) -> tuple[float, float]:
     """The mean and its error: self-normalised, unless the plain estimate is the better one."""
     heaviest = sample.values[sample.masses.argmax()]
     centre = float(heaviest + sample.masses @ (sample.values - heaviest) / sample.masses.sum())

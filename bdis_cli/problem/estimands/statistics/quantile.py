@@ -13,7 +13,7 @@ import numpy as np
 
 from ....arrays import Floats
 from ....errors import Notice
-from .base import Figure, Sample
+from .base import Figure, OutputSample
 
 _MISCOUNT = 1.5  # points in all: if none of R replicates is off, its chance is below 3 / R
 _NEIGHBOURS = 8  # clusters on each side, whose points show what one point weighs there
@@ -33,7 +33,7 @@ class Quantile:
     name: str
     tail: float
 
-    def read(self, sample: Sample) -> Figure:
+    def read(self, sample: OutputSample) -> Figure:
         if self.tail > 0:
             return edge_of(sample, self.tail).quantile
         return edge_of(sample.mirrored(), -self.tail, inner=False).quantile.scaled(-1.0)
@@ -42,7 +42,7 @@ class Quantile:
         return (gaps >= 0).astype(float)
 
 
-def edge_of(sample: Sample, tail: float, inner: bool = True) -> Edge:
+def edge_of(sample: OutputSample, tail: float, inner: bool = True) -> Edge:
     """If a whole gap between atoms has this tail above it, `inner` takes its lower end."""
     values, above = sample.values, np.cumsum(sample.masses[::-1])
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ....arrays import Floats
 from ....errors import Notice
-from .base import Figure, Sample
+from .base import Figure, OutputSample
 from .quantile import edge_of
 
 
@@ -21,7 +21,7 @@ class Shortfall:
     name: str
     tail: float
 
-    def read(self, sample: Sample) -> Figure:
+    def read(self, sample: OutputSample) -> Figure:
         if self.tail > 0:
             return _of_upper_tail(sample, self.tail)
         return _of_upper_tail(sample.mirrored(), -self.tail).scaled(-1.0)
@@ -30,7 +30,7 @@ class Shortfall:
         return np.maximum(gaps, 0)
 
 
-def _of_upper_tail(sample: Sample, tail: float) -> Figure:
+def _of_upper_tail(sample: OutputSample, tail: float) -> Figure:
     quantile, tail_stderr = edge_of(sample, tail)
     second_order = float(np.nan_to_num(quantile.stderr * tail_stderr))
     excess = sample.mean(np.maximum(sample.values - quantile.value, 0), second_order)

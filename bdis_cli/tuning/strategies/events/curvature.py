@@ -19,7 +19,7 @@ from ....schemes.lines import Region
 from ...budget import OutOfEvaluationsError
 from .creases import is_own, normals_clear_of
 from .margin import ROUGH_TOLERANCE, Margin, Plane
-from .normal_fields import Field, fit_field
+from .normal_fields import NormalField, fit_field
 
 _FEWEST_POINTS = 3
 _ROOT_COST = 7  # evaluations, about
@@ -49,7 +49,7 @@ class Bowl(NamedTuple):
     """The margin as level - constant . z - diagonal . z^2 / 2, in units of distance."""
 
     level: float
-    field: Field
+    field: NormalField
 
     def gaps(self, z: Floats) -> Floats:
         diagonal = np.reshape(self.field.diagonal, (-1, 1))
@@ -153,7 +153,7 @@ def _sample(margin: Margin, region: Region, count: int, rivals: list[Plane]) -> 
 
 def _best_field(
     sample: _Sample, direction: Floats, slope: float, is_low: bool
-) -> tuple[Field, _Sample, Floats]:
+) -> tuple[NormalField, _Sample, Floats]:
     """Of the distance to the boundary or of the margin itself, whichever is more nearly quadratic.
 
     Also returns the sample that it was fitted to, and the lengths of its gradients there.
@@ -168,7 +168,7 @@ def _best_field(
     return min(fits, key=lambda fit: fit[0].variance)
 
 
-def _as_bowl(field: Field, sample: _Sample, sizes: Floats) -> Bowl | None:
+def _as_bowl(field: NormalField, sample: _Sample, sizes: Floats) -> Bowl | None:
     """A sum over coordinates is followed far from the points only if it fits well, or must be."""
     is_all_round = np.linalg.norm(sample.normals.mean(axis=1)) < _AGREEING
     fits_well = field.variance < _CLOSE_FIT * (sample.normals * sizes).var(axis=1).sum()

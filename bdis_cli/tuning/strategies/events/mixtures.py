@@ -14,7 +14,7 @@ from ....sampling.frames.mixture import mixture_of
 from ....schemes.lines.scheme import as_frame
 from ... import budget, proposals
 from ...pilot import Pilot
-from ...proposals import Part
+from ...proposals import Component
 from ...survey import Survey
 from .curvature import FEW_DIMENSIONS
 from .search import Regions
@@ -35,11 +35,11 @@ _MARGIN = 1.4  # on a fitted spread
 def fit_mixture(pilot: Pilot, regions: Regions, baseline: Floats | None) -> tuple[Proposal, float]:
     """By the cross-entropy method. Also gives about the relative variance of one point."""
     found = regions.found
-    parts = [Part(f.bowl.frame if f.bowl else as_frame(f.region), f.log_mass) for f in found]
+    parts = [Component(f.bowl.frame if f.bowl else as_frame(f.region), f.log_mass) for f in found]
     parts = sorted(parts, key=lambda part: -part.log_mass)[:_MOST_PARTS]
     widths = np.full(pilot.s, _STRAY_WIDTH)
     parts += [
-        Part(Frame(z, widths), parts[0].log_mass)
+        Component(Frame(z, widths), parts[0].log_mass)
         for z in regions.strays.T[: _MOST_STRAYS * (regions.stray_share > _STRAY_SHARE)]
     ]
     # In a few dimensions, a wide normal bounds the weights of whatever the others miss.
@@ -68,13 +68,13 @@ def fit_mixture(pilot: Pilot, regions: Regions, baseline: Floats | None) -> tupl
         survey.refit(fits(), size, pilot.budget)
         refit()
     total = np.logaddexp.reduce([part.log_mass for part in parts])
-    parts += [Part(frame, total + np.log(_DEFENSIVE_SHARE)) for frame in wide]
+    parts += [Component(frame, total + np.log(_DEFENSIVE_SHARE)) for frame in wide]
     variance = survey.z.shape[1] / max(survey.effective_size, 1) / _GAIN_OF_THE_LAST_FIT
     mixture = mixture_of(parts, fewest=_FEWEST_BESIDE_IT if wide else 1)
     return mixture, 0.0 if wide else variance
 
 
-def _matched(sample: Sample, parts: list[Part]) -> list[Part]:
+def _matched(sample: Sample, parts: list[Component]) -> list[Component]:
     """Each with the whole covariance of the mass that it is nearest to, as few dimensions allow."""
     fits = []
     for (frame, _), mass in zip(parts, sample.shared_among(parts), strict=True):
@@ -83,5 +83,5 @@ def _matched(sample: Sample, parts: list[Part]) -> list[Part]:
             mean, covariance = fit_normal(own, _OLD_WEIGHT, _MARGIN, full=True)
             corners = mean[:, None] + np.pad(np.linalg.cholesky(covariance), ((0, 0), (1, 0)))
             centre, ends = np.hsplit(frame.carry(corners)[0], [1])
-            fits.append(Part(Frame(centre[:, 0], ends - centre), float(np.log(mass.sum()))))
+            fits.append(Component(Frame(centre[:, 0], ends - centre), float(np.log(mass.sum()))))
     return fits

@@ -12,7 +12,7 @@ _RIDGE = 0.02  # of the regressions, over the points' spread
 _SIGNIFICANT = 0.7  # a model must leave less than this share of the residual variance
 
 
-class Field(NamedTuple):
+class NormalField(NamedTuple):
     """The inward normal at z is about constant + diagonal z + directions bends directions' z."""
 
     variance: float  # of the residuals, summed over the coordinates
@@ -35,15 +35,15 @@ class Field(NamedTuple):
         return (basis @ vectors[:, order]).T, values[order]
 
 
-def fit_field(z: Floats, normals: Floats, direction: Floats, may_separate: bool) -> Field:
+def fit_field(z: Floats, normals: Floats, direction: Floats, may_separate: bool) -> NormalField:
     """The simplest that does well of a plane, a sphere, a sum over coordinates, and a low rank."""
     (s, count), centre, mean = z.shape, z.mean(axis=1), normals.mean(axis=1)
     x, y = z - centre[:, None], normals - mean[:, None]
     spreads = np.square(x).sum(axis=1)
 
-    def separable(diagonal: Floats | float, terms: float) -> Field:
+    def separable(diagonal: Floats | float, terms: float) -> NormalField:
         squares = np.square(y - np.reshape(diagonal, (-1, 1)) * x).sum()
-        return Field(squares / (count - 1 - terms), mean - diagonal * centre, diagonal)
+        return NormalField(squares / (count - 1 - terms), mean - diagonal * centre, diagonal)
 
     fields = [separable(0.0, 0)]
     if may_separate:
@@ -59,7 +59,7 @@ def fit_field(z: Floats, normals: Floats, direction: Floats, may_separate: bool)
         gram = a @ a.T + _RIDGE**2 * spreads.mean() * np.eye(rank)
         bends = np.linalg.solve(gram, a @ y.T @ u).T
         variance = np.square(y - u @ bends @ a).sum() / (count - 1 - rank)
-        fields.append(Field(variance, mean - u @ bends @ u.T @ centre, 0.0, u, bends))
+        fields.append(NormalField(variance, mean - u @ bends @ u.T @ centre, 0.0, u, bends))
     best = fields[0]
     for field in fields:
         best = field if field.variance < _SIGNIFICANT * best.variance else best

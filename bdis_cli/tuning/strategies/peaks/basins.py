@@ -10,7 +10,7 @@ from ....arrays import Floats, Indices
 from ....sampling.frames import Frame
 from ....sampling.normal import normal_log_density
 from ...pilot import Pilot
-from ...proposals import Part
+from ...proposals import Component
 from ...survey import Survey
 
 _STEP = 1e-5  # of the differences that linearise the measure
@@ -32,7 +32,7 @@ class Basins:
         self._in_a_valley = np.arange(len(ranked))  # from every known mode; the highest first
         self._usual_steepness, self._is_surprise_next = 0.0, True
 
-    def add(self, mode: Part, most: int) -> None:
+    def add(self, mode: Component, most: int) -> None:
         """Screens the points against one more mode, with at most so many evaluations."""
         top = np.asarray(mode.frame.shift)[:, None]
         self._distances = np.minimum(self._distances, np.linalg.norm(top - self._z, axis=0))
@@ -76,7 +76,7 @@ class Basins:
             ~((steepness > 0) & (steepness < _STEEPER * self._usual_steepness))
         ]
 
-    def _look_for_surprises(self, mode: Part, top_log_size: float) -> None:
+    def _look_for_surprises(self, mode: Component, top_log_size: float) -> None:
         """Points that are higher than the mode's curvature foretells.
 
         It is continued in the user's own inputs, in which a likelihood is the more nearly normal.

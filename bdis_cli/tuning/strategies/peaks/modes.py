@@ -18,7 +18,7 @@ from ... import budget
 from ...budget import OutOfEvaluationsError
 from ...findings import Findings
 from ...pilot import Pilot
-from ...proposals import Part
+from ...proposals import Component
 from ...racing.race import Race
 from ...survey import Survey
 from .basins import Basins
@@ -114,19 +114,17 @@ def find_modes(findings: Findings, race: Race) -> None:
 def _with_further_modes(
     findings: Findings,
     first: Frame,
-    climb: Callable[[Frame, list[Part]], Part | None],
+    climb: Callable[[Frame, list[Component]], Component | None],
     room: budget.Part,
     starts: list[Frame],
-) -> list[Part]:
+) -> list[Component]:
     pilot, survey, before = findings.pilot, findings.survey, room.left
     with pilot.budget.drawing_on_the_reserve():
         _widen_the_survey(pilot, survey, first)
         # The survey's unit of size has changed with its new points.
         height = survey.log_density_at(np.asarray(first.shift)[:, None])
-        modes, basins = (
-            [Part(first, float(height[0]) + first.log_determinant)],
-            Basins(pilot, survey),
-        )
+        modes = [Component(first, float(height[0]) + first.log_determinant)]
+        basins = Basins(pilot, survey)
         basins.add(modes[0], pilot.share(_search_share(pilot) * budget.VALLEYS) - 1)
     # Only a climb can show a second narrow mode, and half of them may fail.
     is_narrow = first.log_determinant < 0 and pilot.s <= _FULL_SEARCH
@@ -199,8 +197,8 @@ def _starts(survey: Survey) -> list[Floats]:
 
 
 def _mode_above(
-    log_density: LogDensity, room: Callable[[], int], frame: Frame, known: list[Part]
-) -> Part | None:
+    log_density: LogDensity, room: Callable[[], int], frame: Frame, known: list[Component]
+) -> Component | None:
     s, found = len(np.asarray(frame.shift)), None
     for _ in range(_MOST_CLIMBS):
         # Keep enough back to measure the curvature at whatever height the climb has reached.
@@ -218,7 +216,7 @@ def _mode_above(
 
 
 def _climb(
-    log_density: LogDensity, frame: Frame, steps: int, known: list[Part]
+    log_density: LogDensity, frame: Frame, steps: int, known: list[Component]
 ) -> tuple[Floats, float]:
     """The highest point reached from the frame's centre, and how much higher it is."""
     from scipy.optimize import minimize
@@ -253,7 +251,7 @@ def _climb(
 
 def _fit(
     log_density: LogDensity, mode: Floats, scale: Floats | None, room: Callable[[], int]
-) -> Part:
+) -> Component:
     """Laplace's normal at the mode, from a guess at its scale. Diagonal if room is short."""
     s, top = len(mode), float(log_density(mode[:, None])[0])
 
@@ -281,4 +279,4 @@ def _fit(
         widths = np.maximum(np.abs(curvatures), _FLAT) ** -0.5
         scale = axes @ (directions * widths) @ directions.T
     frame = Frame(mode, scale)
-    return Part(frame, top + frame.log_determinant)
+    return Component(frame, top + frame.log_determinant)

@@ -14,7 +14,7 @@ from ....fitting.stencil import stencil
 from ....sampling.frames import Frame
 from ... import budget
 from ...pilot import Pilot
-from ...proposals import Part
+from ...proposals import Component
 from ...survey import Survey
 
 _PROBES = np.array([-1.3, -0.6, 0.0, 0.6, 1.3])  # any few normals, symmetric about 0
@@ -64,10 +64,10 @@ class _Symmetries(NamedTuple):
     def images(self, z: Floats) -> Floats:
         return self.signs * self.axes.moved(z, self.sources)
 
-    def tops(self, mode: Part) -> Floats:
+    def tops(self, mode: Component) -> Floats:
         return self.images(np.asarray(mode.frame.shift))
 
-    def copy_of(self, mode: Part, k: int) -> Part:
+    def copy_of(self, mode: Component, k: int) -> Component:
         one, scale = self.where(slice(k, k + 1)), np.asarray(mode.frame.scale)
         centre, sources = np.asarray(mode.frame.shift), self.sources[:, k]
         top = one.images(centre)[:, 0]
@@ -79,10 +79,10 @@ class _Symmetries(NamedTuple):
         else:
             moved = scale[sources] * np.abs(slopes)
         change = np.log(np.abs(slopes)).sum() + (centre @ centre - top @ top) / 2
-        return Part(Frame(top, moved), mode.log_mass + float(change))
+        return Component(Frame(top, moved), mode.log_mass + float(change))
 
 
-def with_their_copies(pilot: Pilot, survey: Survey, modes: list[Part]) -> list[Part]:
+def with_their_copies(pilot: Pilot, survey: Survey, modes: list[Component]) -> list[Component]:
     """The symmetries are those that nearly keep the height of the first mode."""
     if not modes or pilot.s > _LARGEST_DIMENSION:
         return modes
@@ -118,7 +118,7 @@ def below_the_top(survey: Survey, frame: Frame) -> float:
     return float(np.square(seen.slopes / _STEP).mean() / 2)
 
 
-def _are_new(z: Floats, modes: list[Part]) -> Mask:
+def _are_new(z: Floats, modes: list[Component]) -> Mask:
     distances = [np.linalg.norm(mode.frame.invert(z), axis=0) for mode in modes]
     return np.asarray(np.min(distances, axis=0) > _APART)
 

@@ -19,7 +19,7 @@ from ....sampling.frames.mixture import mixture_of
 from ....sampling.frames.triangular import Triangular
 from ... import budget
 from ...pilot import Pilot
-from ...proposals import Part
+from ...proposals import Component
 from ...survey import Survey
 
 _LARGEST_DIMENSION = 128  # a fit takes s^3 operations for each point
@@ -43,7 +43,7 @@ _NO_WORSE = 0.02  # in the mean log density of the sample
 Weighted = Sequence[tuple[Bijection, float]]  # maps, each with the log of its mass
 
 
-def temper(pilot: Pilot, survey: Survey, modes: list[Part], room: int) -> list[Proposal]:
+def temper(pilot: Pilot, survey: Survey, modes: list[Component], room: int) -> list[Proposal]:
     """Empty if `room` evaluations cannot pay for it, or f is 0 at nearly every point."""
     size = power_of_two_below(room / budget.TEMPERING_ROUNDS)
     least = max(_LEAST_EFFECTIVE, _EFFECTIVE_PER_COORDINATE * pilot.s)
@@ -61,7 +61,7 @@ def temper(pilot: Pilot, survey: Survey, modes: list[Part], room: int) -> list[P
 
 class _Tempering:
     def __init__(
-        self, pilot: Pilot, survey: Survey, modes: list[Part], size: int, least: int
+        self, pilot: Pilot, survey: Survey, modes: list[Component], size: int, least: int
     ) -> None:
         self._pilot, self._survey, self._size, self._least = pilot, survey, size, least
         self._dof = max(_EXPLORING_DOF, math.sqrt(_EXPLORING_DOF * pilot.s))

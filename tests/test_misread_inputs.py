@@ -222,5 +222,5 @@ def test_a_budget_that_is_too_small_is_told_the_least_one(command, run):
 
 
 def test_a_list_for_a_setting_of_one_value_is_not_blamed_on_a_decimal_comma_alone():
-    message = bdis("compare", "--decay", "2,4", status=2).stderr
+    message = bdis("compare", "--rho", "2,4", status=2).stderr
     assert "It takes one value" in message

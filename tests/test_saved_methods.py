@@ -73,7 +73,7 @@ def test_every_part_of_a_method_is_in_some_sample():
     specs = (tomllib.loads(path.read_text()) for path in SAMPLES.rglob("*.toml"))
     stored = keys_within([spec.get("method", {}) for spec in specs])
     parts = (Method, Frame, ConditionalNormal, Lines, Region, Preintegration, SingleIndex)
-    under_other_names = {"transport", "frame", "scheme", "quadratics"}
+    under_other_names = {"transport", "frame", "scheme", "quadratics", "whole"}
     assert {field.name for part in parts for field in fields(part)} - stored == under_other_names
 
 

@@ -23,6 +23,11 @@ def test_a_version_1_spec_gives_its_stored_results():
     assert column(report, "estimate") == pytest.approx(column(then, "estimate"), rel=1e-11)
 
 
+def test_a_version_1_spec_with_an_interlaced_net_gives_its_stored_median():
+    report = bdis_json("integrate", SAMPLES / "bench_v1.toml")
+    assert column(report, "estimate") == pytest.approx([2.1312631089533136], rel=1e-8)
+
+
 @pytest.mark.parametrize("name", ["results_v1.json", "results_v1.csv"])
 def test_version_1_results_open_whole(name):
     report, then = bdis_json("rate", SAMPLES / name), stored("results_v1.json")

@@ -109,8 +109,9 @@ def _beyond_a_break(
     if not (is_a_plateau and spread < _LEVEL and len(heights) > 2):
         heights = heights / (own - 1)  # a kink's grow with the distance
     # Along one axis all corners are equally far out, so they alone would overstate the chance.
+    # The others may hold no stray at all by luck, so they count as if they held one.
     bounds = (
-        _chances(widths * asked, (is_stray & asked).sum(keepdims=True))[0]
+        _chances(widths * asked, np.maximum((is_stray & asked).sum(keepdims=True), 1))[0]
         for asked in (widths > 0, widths < widths.max())
     )
     return float(min(bounds)), float(heights.min())

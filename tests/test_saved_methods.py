@@ -14,7 +14,7 @@ from scipy import special, stats
 
 from bdis_cli import UsageError, integrate
 from bdis_cli.config.methods.options import option_from
-from bdis_cli.problem.measures import Gaussian
+from bdis_cli.problem.measures import Gaussian, gaussian
 from bdis_cli.sampling.frames import Frame
 from bdis_cli.sampling.frames.conditional import ConditionalNormal
 from bdis_cli.schemes.lines import Lines, Region
@@ -58,7 +58,13 @@ def basket_call(strike):
 
 
 @pytest.mark.parametrize("name", ESTIMATES)
-def test_a_saved_method_gives_its_stored_number(name):
+def test_a_saved_method_gives_its_stored_number(name, monkeypatch):
+    def as_lapack_broke_the_tie(columns, slack=None):
+        assert slack == 0, "a spec of that release must not have its ties settled"
+        return np.loadtxt(SAMPLES / "methods" / "tied_components.txt")
+
+    # Release 1d35ec2 left tied components to rounding, which differs between NumPy's releases.
+    monkeypatch.setattr(gaussian, "with_fixed_signs", as_lapack_broke_the_tie)
     assert integrate(path_of(name)).estimate == pytest.approx(ESTIMATES[name], rel=1e-8)
 
 

@@ -9,6 +9,7 @@ import sys
 import tempfile
 import types
 from collections.abc import Callable
+from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,8 @@ class PythonFile:
         self.module.__file__ = str(self.path)
         folder = self.path.parent
         if import_siblings:
-            self.module.__loader__ = SiblingLoader(self.module.__name__, str(self.path), folder)
+            loader = SiblingLoader(self.module.__name__, str(self.path), folder)
+            self.module.__loader__, self.module.__spec__ = loader, ModuleSpec(loader.name, loader)
         sys.modules[self.module.__name__] = self.module  # dataclasses look their module up
         try:
             code = compile(self._source(), str(self.path), "exec", dont_inherit=True)

@@ -102,7 +102,9 @@ class _UsersPoints:
 
 def _lattice(vector: Indices, base: int, s: int) -> whole.Maker:
     if len(vector) < s:
-        raise UsageError(f"the generating vector has {len(vector)} components, and s = {s}.")
+        raise UsageError(
+            f"the generating vector has {len(vector)} components, and s = {s}. Give a longer one."
+        )
     if len(shared := np.flatnonzero(vector[:s] % base == 0)):
         raise UsageError(
             f"component {shared[0] + 1} of the generating vector is a multiple of {base}, so "

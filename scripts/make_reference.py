@@ -31,19 +31,28 @@ def _spelling(parameter: Any) -> str:
     return ", ".join(f"`{name}{value}`" for name in (*parameter.opts, *parameter.secondary_opts))
 
 
+def _commands(commands: dict[str, Any]) -> Iterator[str]:
+    """A table of them, one of their arguments that are no settings, and their examples."""
+    users: dict[tuple[str, str], list[str]] = {}
+    prompts = []
+    yield "| command | gives |\n| --- | --- |"
+    for name, command in commands.items():
+        text, _, examples = command.help.partition("\b\nExamples:\n")
+        yield _row(f"`bdis {name}`", " ".join(text.split()))
+        prompts += ["$ " + line for line in inspect.cleandoc("\n" + examples).splitlines()]
+        for item in command.params:
+            if item.name not in DECLARATIONS:
+                users.setdefault((_spelling(item), item.help), []).append(name)
+    yield "\n| argument | commands | meaning |\n| --- | --- | --- |"
+    for (spelling, meaning), names in sorted(users.items(), key=lambda item: "--" in item[0][0]):
+        yield _row(spelling, ", ".join(names), meaning)
+    yield "\n".join(["\n```console", *prompts, "```\n"])
+
+
 def lines() -> Iterator[str]:
     yield OPENING
     commands = vars(typer.main.get_command(app))["commands"]
-    for name, command in commands.items():
-        text, _, examples = command.help.partition("\b\nExamples:\n")
-        yield f"## bdis {name}\n\n{text.strip()}\n"
-        if own := [item for item in command.params if item.name not in DECLARATIONS]:
-            yield "| argument | meaning |\n| --- | --- |"
-            yield from (_row(_spelling(item), item.help) for item in own)
-            yield ""
-        if examples:
-            prompts = ("$ " + line for line in inspect.cleandoc("\n" + examples).splitlines())
-            yield "\n".join(["```console", *prompts, "```\n"])
+    yield from _commands(commands)
     flags = {item.name: item for command in commands.values() for item in command.params}
     for section in SECTIONS:
         yield f"## [{section}]\n\n| key | flag | commands | meaning |\n| --- | --- | --- | --- |"

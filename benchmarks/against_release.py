@@ -36,7 +36,7 @@ def summary_of(errors: np.ndarray, honest: np.ndarray, far: np.ndarray) -> Summa
 
 
 def _row(family: str, stored: dict[str, list[float]]) -> list[object]:
-    now = measured(family)
+    now = {case: own for case, own in measured(family).items() if case in stored}
     old, new = np.array([stored[case] for case in now]), np.array([*now.values()])
     gains = old[:, 0] / new[:, 0]
     return [

@@ -104,9 +104,10 @@ def audit(pool: Dispatcher, rule: Rule, evaluations: int, may_repeat: bool) -> A
     count = min(evaluations, max(block_size(rule.s) * cost, scheme.group)) // cost
     follows = count >= _ENOUGH_FOR_A_LEAD and len(frame.parts) == 1 and not is_flat
     count //= 1 + follows
-    scheme = rule.method.scheme.in_groups_of(count * cost)
-    rule = replace(rule, method=replace(rule.method, scheme=scheme))
     kinds = wide_kinds(rule.method, rule.s, count, is_flat, not scheme.keeps_values)
+    # Lines of one group share their searches, which the widest would take from the others.
+    scheme = rule.method.scheme.in_groups_of(count * cost // len(kinds))
+    rule = replace(rule, method=replace(rule.method, scheme=scheme))
     try:
         with np.errstate(all="ignore"):
             rounds = [_look(pool, rule, kinds, count, 0, may_repeat)]

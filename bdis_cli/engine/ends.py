@@ -86,8 +86,8 @@ def _may_reach_an_end(rule: Rule) -> bool:
     if not (ends := rule.measure.ends()) or not rule.method.is_unweighted:
         return bool(ends)
     x = rule.measure.from_normal(np.tile([-_FURTHEST_PLAIN, _FURTHEST_PLAIN], (rule.s, 1))).x
-    gaps = (np.abs(x[j] - end.value).min() / closest_gap(end.value) for j, end in ends)
-    return rule.measure.mixes_coordinates or rule.measure.is_flat or min(gaps) < _HELD
+    is_near = (np.abs(x[j] - end.value).min() < _HELD * closest_gap(end.value) for j, end in ends)
+    return rule.measure.mixes_coordinates or rule.measure.is_flat or any(is_near)
 
 
 def _representatives(held: _Held, count: int) -> list[_Held]:

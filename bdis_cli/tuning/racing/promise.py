@@ -43,6 +43,7 @@ def hold_to_its_promise(findings: Findings, race: Race) -> None:
         error = _rehearsed(findings, method, size)
         bar = min(_WORSE_THAN_PLAIN * plain.error, _WORSE_THAN_THE_RUNNER_UP * rivals[0].error)
         if error <= bar:
+            race.rehearsed_error = error or math.inf  # 0 says that it could not be judged
             return
         is_last = turn == _MOST_REHEARSALS - 1 and error > plain.error
         race.fall_back_on(plain if is_last else rivals.pop(0))

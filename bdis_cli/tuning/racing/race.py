@@ -61,6 +61,7 @@ class Race:
         self._findings = findings
         self.method, self.is_over = findings.pilot.given, False
         self.winner: Trial | None = None
+        self.rehearsed_error = math.inf  # the winner's, on more points than a short trial has
         self._trials: dict[object, Trial] = {}
         self._openings: list[tuple[float, Setup]] = []
         self._offers: list[Offer] = []

@@ -55,7 +55,8 @@ def propose_a_polynomial(findings: Findings, race: Race) -> None:
             race.end(with_a_polynomial(pilot, race.method))
     elif winner and not race.is_settled:
         is_small = pilot.budget.is_for_a_slow_model(pilot.s)
-        rival = winner.error * (_FOR_A_CHEAP_FIT if is_small else _FOR_A_DEAR_FIT)
+        to_beat = min(winner.error, race.rehearsed_error)
+        rival = to_beat * (_FOR_A_CHEAP_FIT if is_small else _FOR_A_DEAR_FIT)
         rival /= pilot.slowdown_by_a_fit
         for trial in dict.fromkeys([winner, race.first][winner.is_replicated :]):
             if trial and WithAPolynomial.suits(trial.method):
@@ -66,7 +67,7 @@ def propose_a_polynomial(findings: Findings, race: Race) -> None:
                     seen = _error_of_a_fit(findings, trial, rival, winner.is_replicated)
                 if (error := trial.error_given(seen**2)) < rival:
                     race.end(with_a_polynomial(pilot, trial.chosen()))
-                rival = min(rival, error, winner.error)
+                rival = min(rival, error, to_beat)
 
 
 def may_fit(pilot: Pilot) -> bool:
@@ -109,11 +110,11 @@ def _error_of_a_fit(findings: Findings, trial: Trial, rival: float, is_keen: boo
     """Of one replicate, as the trial would state it.
 
     Larger fits are made only while they may come out below `rival`. Against a winner whose error
-    was measured, and not overstated by a spectrum, it `is_keen`: it makes the most of the survey.
+    was measured, and not overstated by a spectrum, it `is_keen`: it hopes for a faster fall.
     """
     pilot, survey, unframed = findings.pilot, findings.survey, Unframed(trial.rule)
     terms, count = trial.terms, trial.size
-    if is_surveyed := is_keen and trial.method.is_unweighted and survey.plain.stop > count:
+    if is_surveyed := trial.method.is_unweighted and survey.plain.stop > count:
         terms, count = survey.normalised(survey.values), survey.plain.stop
     terms = _whole(pilot, survey, terms) if trial.method.is_unweighted else terms
     first = max(_FIRST_FIT, power_of_two_below(2 * _POINTS_PER_COORDINATE * pilot.s))

@@ -13,7 +13,7 @@ from tests import random_problems
 
 from .tools import GAIN_CAP, geometric_mean, in_parallel, table
 
-COUNT, FIRST_SEED = 2000, 3_000_000  # some seeds below these were used in development
+COUNT, FIRST_SEED = 2000, 4_000_000  # some seeds below these were used in development
 _WORSE = 3  # times the error of plain points
 
 

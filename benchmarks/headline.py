@@ -19,7 +19,7 @@ from .peers.set_ups import SOBOL, Tool
 from .problems.drawn import draw
 from .tools import in_parallel, table
 
-SEED = 2027  # of the published figures. Choose another whenever these problems have led to a change
+SEED = 2028  # of the published figures. Choose another whenever these problems have led to a change
 _PROBLEMS = 8  # of each family
 _MOST_TIMINGS, _ENOUGH_SECONDS = 5, 0.3  # whichever comes first
 

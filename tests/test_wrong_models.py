@@ -335,3 +335,20 @@ def test_a_narrow_mode_beside_a_wide_one_is_found(seed):
     truth = special.logsumexp([-1.5 * (1 / v + math.log(v)) for v in (1.25, 1.0025)])
     result = integrate(f, s=3, log=True, budget=2**14, seed=seed)
     assert result.estimate == pytest.approx(truth, abs=0.01)
+
+
+def test_a_polynomial_that_fits_one_short_trial_does_not_displace_a_lattice():
+    a = 1 / np.sqrt(np.arange(1, 13))
+    runs = [integrate(lambda x: np.cos(x @ a), s=12, budget=4096, seed=seed) for seed in range(9)]
+    errors = [abs(run.estimate - math.exp(-a @ a / 2)) for run in runs]
+    assert sorted(errors)[-3] < 1e-4
+
+
+def test_an_audit_of_lines_does_not_widen_a_sound_error_bar():
+    def delta(x):
+        dt = 1 / x.shape[1]
+        mean = np.exp(np.cumsum(0.005 * dt + 0.3 * math.sqrt(dt) * x, axis=1)).mean(axis=1)
+        return mean * (mean > 1.1)
+
+    runs = [integrate(delta, s=64, budget=2**16, seed=seed) for seed in range(5)]
+    assert np.median([run.stderr for run in runs]) < 2e-5

@@ -97,7 +97,9 @@ def find_modes(findings: Findings, race: Race) -> None:
     # The climb may have been cut short, where f is too sharp for tempering to make up for that.
     if room.left < laplace_cost(s) // 2 and _rising_powers(survey):
         with pilot.budget.drawing_on_the_reserve() as more:
-            room.size = room.spent + int(more * budget.TO_FINISH_A_CLIMB)
+            # In a funnel it never ends, and tempering needs the rest.
+            most = min(more * budget.TO_FINISH_A_CLIMB, _CLIMBS_FUNDED * laplace_cost(s))
+            room.size = room.spent + int(most)
             if room.left > 2 * s and below_the_top(survey, first.frame) > _NOT_THERE:
                 first = climb(first.frame, []) or first
             room.size = room.spent
@@ -132,8 +134,9 @@ def _with_further_modes(
         pilot.budget.allowance * budget.FRUITLESS_CLIMBS * (_MORE_PATIENT if is_narrow else 1)
     )
     fruitless = pilot.budget.part(patience)
-    # The first climb may have left nothing. Tempering needs most of the reserve, if it is large.
-    is_short = _CLIMBS_FUNDED * laplace_cost(pilot.s) > before
+    # The first climb may have left nothing. In many dimensions, tempering needs the reserve.
+    is_short = pilot.s <= _FULL_SEARCH and _CLIMBS_FUNDED * laplace_cost(pilot.s) > before
+    is_short &= pilot.estimand.takes_logs or not survey.has_zeros  # a payoff has no narrow modes
     with pilot.budget.drawing_on_the_reserve() if is_short else contextlib.nullcontext(0) as more:
         funded = min(more, _CLIMBS_FUNDED * laplace_cost(pilot.s))
         room.size = room.spent + max(min(before, pilot.budget.left), funded)

@@ -253,3 +253,17 @@ def test_indices_are_refused_with_the_reason(keywords, message):
 def test_a_table_of_values_has_no_indices():
     table = write("values.csv", "replicate,weight,x1,y\n1,1,0.1,1\n1,1,0.7,2\n")
     assert "pairs of points" in bdis("integrate", table, "--stats", "sobol", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("settings", "released"),
+    [
+        ({"m": 8}, 0.19296730506531384),
+        ({"budget": 8000}, 0.196779512939683),
+        ({"m": 7, "distribution": "poisson", "mean": 3}, 0.7924339217743038),
+        ({"budget": 30000, "stats": "sobol,q0.9"}, 0.1951481687679859),
+    ],
+)
+def test_a_fixed_option_gives_the_index_of_release_1d35ec2(settings, released):
+    run = {"expr": "exp(x1/2)*abs(x2+1)+x3", "stats": "sobol", "option": 2, "seed": 1}
+    assert integrate(**run | settings)["f.first.x1"].estimate == pytest.approx(released, rel=1e-8)

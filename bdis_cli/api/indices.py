@@ -110,7 +110,10 @@ def _usual_run(job: Job, stats: list[str]) -> Integration:
     budget = budget_of(job.settings)
     share = _FOR_TAILS if set(stats) - {"sd"} else _FOR_AN_OPTION
     own = budget and max(int(share * budget), 1)
-    return Integration(job.with_settings(stats=tuple(stats), groups=None, budget=own))
+    # An audit would take from the pairs, whose number a fixed option must keep.
+    is_audited = job.options[0].is_auto or not job.settings.budget
+    usual = job.with_settings(stats=tuple(stats), groups=None, budget=own)
+    return Integration(usual, is_audited=is_audited)
 
 
 def _start(job: Job, spent: int, cost: int) -> tuple[AtASize, int, list[Notice]]:
@@ -126,7 +129,7 @@ def _start(job: Job, spent: int, cost: int) -> tuple[AtASize, int, list[Notice]]
         room = min(room, size.points * cost / (1 - _FIT_SHARE))
     else:
         pairs = int(room - min(_FIT_SHARE * room, _LARGEST_FIT)) // cost
-        audited = least_audit(pairs) * (pairs >= _FEWEST_FOR_AN_AUDIT)
+        audited = least_audit(pairs) * (pairs >= _FEWEST_FOR_AN_AUDIT and job.options[0].is_auto)
         pairs, room = pairs - audited, room - audited * cost
         if pairs < (least := settings.replicates or FEWEST_REPLICATES_TO_JUDGE):
             raise SmallBudgetError(
@@ -154,14 +157,18 @@ class _Pairs(Track):
 
     def tune(self, budget: Budget, size: Size, *_: Any) -> None:
         problem, seed = self._problem, self._state.seed
-        measure, basis = problem.measure, basis_of(problem.measure, self._is_dependent)
+        # A fixed option keeps the fit, and so the numbers, of release 1d35ec2.
+        measure, is_auto = problem.measure, self.work.job.options[0].is_auto
+        basis = basis_of(measure, self._is_dependent, has_atoms=is_auto)
 
         def pilot(pool: Dispatcher) -> dict[str, Any]:
-            return fit_surrogate(pool, measure, basis, self._factors, seed, self._allowance)
+            return fit_surrogate(
+                pool, measure, basis, self._factors, seed, self._allowance, is_auto
+            )
 
         record = self.work.chosen(self._name(0), pilot)
-        if not record.get("has_atoms"):
-            basis = basis_of(measure, self._is_dependent, has_atoms=False)
+        if (has_atoms := bool(record.get("has_atoms"))) != is_auto:
+            basis = basis_of(measure, self._is_dependent, has_atoms)
         surrogate = Surrogate.from_record(record["surrogate"], basis, self._factors)
         self._pick_freeze = PickFreeze(measure, surrogate)
         self.pool = self._seen_through(self.work.pool)

@@ -28,7 +28,8 @@ class Integration:
     track: Track
     found: Assessment | None
 
-    def __init__(self, job: Job, starts_small: bool = True) -> None:
+    def __init__(self, job: Job, starts_small: bool = True, is_audited: bool = True) -> None:
+        self._is_audited = is_audited
         self._stop, self._notices = stop_of(job, starts_small and job.settings.start is None)
         self.first_evaluations = self._stop.first_evaluations
         replicates = self._stop.size.replicates
@@ -51,6 +52,7 @@ class Integration:
             option, stop = summed[0], AtASize(stop.evaluations, summed[1], 0)
             stop.status = "converged" if has_tolerance(self.job.settings) else "ok"
         self.track = track = Track(Work(self.job, problem, journal, progress), option, role=role)
+        track.is_audited = self._is_audited
         outcome.notices += self._notices
         self.found = found = conclude(track, stop, outcome, spent, is_worth_it)
         if found is None:

@@ -67,6 +67,7 @@ class Track(loop.Growing):
         self.heading = Heading(labels, work.problem.shown_s, option.label, option.base)
         self.pool: Dispatcher = work.pool
         self.pilots = self.checks = 0  # evaluations
+        self.is_audited = True
         self._spare = 0.0  # points that the budget has left for checks
         self._choice: Choice | None = None
         self._counts_audits = False  # its last, in the rows; those that a release gave did not
@@ -232,7 +233,7 @@ class Track(loop.Growing):
         wanted = max(audit_size(series.count << series.m, series.rule.method), least)
         size = power_of_two_below(min(wanted, self._spare))
         is_larger = size > self._audits.get(series.name, _NO_AUDIT).size
-        if is_larger and series.count > 1 and can_audit(series.rule, size):
+        if self.is_audited and is_larger and series.count > 1 and can_audit(series.rule, size):
             pool = self._seen_through(self.work.recalling(f"{series.name}/audit"))
             may_repeat = 2 * size <= self._spare
             found = audit(pool, series.rule, size, may_repeat)

@@ -34,15 +34,21 @@ _DAMPING = 0.15  # the sum of the thetas of one point
 
 
 def fit_surrogate(
-    pool: Dispatcher, measure: Measure, basis: Basis, factors: Factors, seed: int, allowance: int
+    pool: Dispatcher,
+    measure: Measure,
+    basis: Basis,
+    factors: Factors,
+    seed: int,
+    allowance: int,
+    is_auto: bool,
 ) -> dict[str, Any]:
-    """As a checkpoint holds it."""
+    """As a checkpoint holds it. Only `auto` samples long tails and gives atoms their own basis."""
     plain = Rule(basis.s, measure, Method(Damping(np.zeros(basis.s))), seed)
     pilot = Pilot(pool, plain, Budget(allowance), Brief())
     may_damp = _is_defined_far_out(pilot)
     count = min(pilot.share(1), max(_VALUES_FITTED // pilot.outputs, _FEWEST_FITTED))
     has_terms = count >= _FEWEST_POINTS and not _has_weights(measure, basis.s)
-    z, values, weights = _wide_sample(pilot, count, has_terms)
+    z, values, weights = _wide_sample(pilot, count, has_terms, has_terms and is_auto)
     centres = np.median(values, axis=1)
     gaps = values - centres[:, None]
     exponents = np.frexp(np.abs(gaps) @ weights)[1]
@@ -72,7 +78,7 @@ def fit_surrogate(
         "summary": summary,
         "evaluations": pilot.budget.spent,
         "surrogate": Surrogate(basis, factors, terms, coefficients, centres, exponents).record(),
-        "has_atoms": True,
+        "has_atoms": is_auto,
         "may_damp": may_damp.tolist(),
     }
 
@@ -85,7 +91,9 @@ def _is_defined_far_out(pilot: Pilot) -> Mask:
     return np.asarray(np.isfinite(values[0]).reshape(2, -1).all(axis=0))
 
 
-def _wide_sample(pilot: Pilot, count: int, widens: bool) -> tuple[Floats, Floats, Floats]:
+def _wide_sample(
+    pilot: Pilot, count: int, widens: bool, visits_tails: bool
+) -> tuple[Floats, Floats, Floats]:
     """Normals, f's values, and weights that sum to 1.
 
     A term of high degree has its variance in the tails, where a plain sample would leave it free.
@@ -93,7 +101,7 @@ def _wide_sample(pilot: Pilot, count: int, widens: bool) -> tuple[Floats, Floats
     """
     s, usual = pilot.s, pilot.normals(1 << (count - 1).bit_length())[:, :count]
     width, (near, far) = 1 + widens * _WIDENING / math.sqrt(s), _TAIL
-    is_long = _long_tails(pilot.measure, s) & widens
+    is_long = _long_tails(pilot.measure, s) & visits_tails
     sides, axes = np.nonzero(is_long)
     each = min(int(_IN_THE_TAILS * count) // max(len(axes), 1), _MOST_IN_A_TAIL)
     places = np.outer(2 * sides - 1, near + (far - near) * (np.arange(each) + 0.5) / max(each, 1))

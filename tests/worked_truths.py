@@ -68,8 +68,9 @@ def reliability():
     strength, strength_var = _logarithm(320, 0.07)
     yields = special.ndtr((stress - strength) / math.sqrt(strength_var))
     stretches = special.ndtr((stress + math.log(3000 / 4.2) - e) / math.sqrt(e_var))
-    yielding, stretching = masses @ np.array([yields, stretches]) @ weights / weights.sum()
-    return [stretch, {"yielding": yielding, "stretching": stretching}]
+    chances = np.array([yields, stretches, yields + stretches - yields * stretches])
+    yielding, stretching, either = masses @ chances @ weights / weights.sum()
+    return [stretch, {"yielding": yielding, "stretching": stretching}, {"failure": either}]
 
 
 def _legendre(lower, upper, count):

@@ -138,7 +138,7 @@ def interval(
         below = above = 2 * stderr
     elif reading.is_median:
         t = t_multiplier(reading.confidence, count - 1)
-        (low, value, high) = median_of(means, reading.confidence)
+        low, value, high = median_of(means, reading.confidence)
         below, above = (np.maximum(side, t * floor) for side in (value - low, high - value))
         stderr = (below + above) / (2 * t)
     else:

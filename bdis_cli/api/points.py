@@ -38,8 +38,8 @@ def weighted_points(target: Target, keywords: Mapping[str, Any], unit: bool) -> 
     request = resolve(target, keywords, "points")
     settings, source = request.settings, request.source
     recipe = MeasureRecipe(settings, source.default_params() if source else None)
-    (s, *other_sizes) = dimensions(request, recipe)
-    (option, *other_options) = read_options(request, ("2",))
+    s, *other_sizes = dimensions(request, recipe)
+    option, *other_options = read_options(request, ("2",))
     if other_sizes or other_options:
         raise UsageError("points takes one s and one option. Give --s and --option.")
     if option.needs_pilot:

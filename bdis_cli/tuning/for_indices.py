@@ -48,7 +48,7 @@ def fit_surrogate(
     may_damp = _is_defined_far_out(pilot)
     count = min(pilot.share(1), max(_VALUES_FITTED // pilot.outputs, _FEWEST_FITTED))
     has_terms = count >= _FEWEST_POINTS and not _has_weights(measure, basis.s)
-    z, values, weights = _wide_sample(pilot, count, has_terms, has_terms and is_auto)
+    z, values, weights = _wide_sample(pilot, count, has_terms, is_auto)
     centres = np.median(values, axis=1)
     gaps = values - centres[:, None]
     exponents = np.frexp(np.abs(gaps) @ weights)[1]
@@ -101,7 +101,7 @@ def _wide_sample(
     """
     s, usual = pilot.s, pilot.normals(1 << (count - 1).bit_length())[:, :count]
     width, (near, far) = 1 + widens * _WIDENING / math.sqrt(s), _TAIL
-    is_long = _long_tails(pilot.measure, s) & visits_tails
+    is_long = _long_tails(pilot.measure, s) & (widens and visits_tails)
     sides, axes = np.nonzero(is_long)
     each = min(int(_IN_THE_TAILS * count) // max(len(axes), 1), _MOST_IN_A_TAIL)
     places = np.outer(2 * sides - 1, near + (far - near) * (np.arange(each) + 0.5) / max(each, 1))

@@ -135,11 +135,11 @@ def _with_further_modes(
     )
     fruitless = pilot.budget.part(patience)
     # The first climb may have left nothing. In many dimensions, tempering needs the reserve.
-    is_short = pilot.s <= _FULL_SEARCH and _CLIMBS_FUNDED * laplace_cost(pilot.s) > before
+    wanted = _CLIMBS_FUNDED * laplace_cost(pilot.s)
+    is_short = pilot.s <= _FULL_SEARCH and wanted > before
     is_short &= pilot.estimand.takes_logs or not survey.has_zeros  # a payoff has no narrow modes
     with pilot.budget.drawing_on_the_reserve() if is_short else contextlib.nullcontext(0) as more:
-        funded = min(more, _CLIMBS_FUNDED * laplace_cost(pilot.s))
-        room.size = room.spent + max(min(before, pilot.budget.left), funded)
+        room.size = room.spent + max(min(before, pilot.budget.left), min(more, wanted))
         while fruitless.left > 0 and room.left > _FEWEST_STEPS * (2 * pilot.s + 1):
             if (further := basins.next_start() or (starts.pop(0) if starts else None)) is None:
                 break
